@@ -1,0 +1,56 @@
+"""Simulate event-history data, compute what to expect of them, and tune them to a study.
+
+>>> import simcore
+>>> data = simcore.simulate(simcore.preset("head-neck"), n=100, seed=1)
+>>> list(data.columns[:6])
+['id', 'from', 'to', 'start', 'stop', 'status']
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from simcore.multistate.model import MultiStateScenario
+    from simcore.parts.errors import InputError, SimcoreWarning
+    from simcore.parts.scenario import Scenario, TuneResult
+    from simcore.scenarios.catalogue import preset, presets
+    from simcore.scenarios.run import expected, simulate, tune
+    from simcore.scenarios.storage import load, save
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "InputError",
+    "MultiStateScenario",
+    "Scenario",
+    "SimcoreWarning",
+    "TuneResult",
+    "expected",
+    "load",
+    "preset",
+    "presets",
+    "save",
+    "simulate",
+    "tune",
+]
+
+# Imported on first use, so that `simcore --help` does not wait for SciPy.
+_HOMES = {
+    "multistate.model": ("MultiStateScenario",),
+    "parts.errors": ("InputError", "SimcoreWarning"),
+    "parts.scenario": ("Scenario", "TuneResult"),
+    "scenarios.catalogue": ("preset", "presets"),
+    "scenarios.run": ("expected", "simulate", "tune"),
+    "scenarios.storage": ("load", "save"),
+}
+
+
+def __getattr__(name: str) -> object:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"simcore.{module}"), name)
+    raise AttributeError(f"module 'simcore' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,3 @@
+from simcore.cli import main
+
+main(prog_name="simcore")

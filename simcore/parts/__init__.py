@@ -1,0 +1,1 @@
+"""What models are made of: distributions, copulas, frailties, covariates and random streams."""

@@ -1,0 +1,19 @@
+"""Sizes beyond which work is refused before it starts."""
+
+from simcore.parts.errors import InputError
+
+MAX_ROWS = 50_000_000
+MAX_ROWS_IN_APP = 2_000_000
+MAX_STATES = 50
+MAX_COVARIATES = 200
+MAX_SCENARIO_BYTES = 1_000_000
+MAX_FORMULA_CHARACTERS = 500
+MAX_DATA_BYTES = 200_000_000
+
+
+def check_rows(rows: float) -> None:
+    if rows > MAX_ROWS:
+        raise InputError(
+            f"This data set would have about {rows:,.0f} rows; the limit is {MAX_ROWS:,}. "
+            "Lower n, or simulate it in parts with different seeds."
+        )

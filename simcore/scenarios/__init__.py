@@ -1,0 +1,1 @@
+"""Scenarios of every kind: files, links, presets, and the functions that run them."""

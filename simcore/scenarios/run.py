@@ -1,0 +1,89 @@
+"""`simulate`, `expected` and `tune`, for a scenario of any kind."""
+
+import numpy as np
+import pandas as pd
+
+from simcore.parts.errors import InputError, choices
+from simcore.parts.limits import check_rows
+from simcore.parts.scenario import Request, S, Scenario, TuneResult
+from simcore.parts.streams import Seed, Stream
+from simcore.scenarios.kinds import kind_named
+from simcore.scenarios.storage import require_scenario
+
+
+def simulate(
+    scenario: Scenario,
+    n: int | None = None,
+    seed: Seed | None = None,
+    layout: str | None = None,
+    *,
+    method: str | None = None,
+    latent: bool = False,
+    covariates: pd.DataFrame | None = None,
+) -> pd.DataFrame:
+    """Draw a data set.
+
+    `n`, `seed` and `method` default to the scenario's, and `layout` to the first of its kind.
+    `seed` may be a `numpy.random.Generator`. With `latent`, the table also carries what a real
+    study never sees: frailties and latent times. `covariates` is your own table, whose columns
+    stand in for the covariates of the same names; `n` then defaults to its number of subjects.
+    """
+    scenario, request = _prepare(scenario, n, seed, layout, method, latent, covariates)
+    kind = kind_named(scenario.kind)
+    check_rows(kind.rows(scenario, request))
+    return kind.simulate(scenario, request)
+
+
+def estimate_rows(
+    scenario: Scenario, layout: str | None = None, covariates: pd.DataFrame | None = None
+) -> float:
+    """About how many rows the scenario's own `n` subjects make, without simulating them all."""
+    scenario, request = _prepare(scenario, scenario.n, None, layout, None, False, covariates)
+    return kind_named(scenario.kind).rows(scenario, request)
+
+
+def expected(scenario: Scenario, *, covariates: pd.DataFrame | None = None) -> pd.DataFrame:
+    """What the scenario gives in the whole population, free of sampling noise."""
+    return kind_named(require_scenario(scenario).kind).expected(scenario, _table(covariates))
+
+
+def tune(scenario: S, *, covariates: pd.DataFrame | None = None) -> TuneResult[S]:
+    """Move the parameters that are not locked until the expected values meet the targets.
+
+    Impossible targets raise `InputError`. Targets that the chosen families cannot reach give the
+    nearest fit, with `converged` false.
+    """
+    kind = kind_named(require_scenario(scenario).kind)
+    if kind.tune is None:
+        raise InputError(f"A {scenario.kind} scenario has no targets to tune to.")
+    return kind.tune(scenario, _table(covariates))
+
+
+def _table(covariates: object) -> pd.DataFrame | None:
+    if covariates is not None and not isinstance(covariates, pd.DataFrame):
+        raise InputError(f"covariates: must be a DataFrame (got {type(covariates).__name__}).")
+    return covariates
+
+
+def _prepare(
+    scenario: Scenario,
+    n: int | None,
+    seed: Seed | None,
+    layout: str | None,
+    method: str | None,
+    latent: bool,
+    covariates: pd.DataFrame | None,
+) -> tuple[Scenario, Request]:
+    kind = kind_named(require_scenario(scenario).kind)
+    layout = next(iter(kind.layouts)) if layout is None else layout
+    if layout not in list(kind.layouts):
+        raise InputError(f"layout: {layout!r} is not known. {choices(layout, kind.layouts)}")
+    if method is not None and "method" not in kind.scenario.model_fields:
+        raise InputError(f"method: a {scenario.kind} scenario has one method only. Leave it out.")
+    if (table := _table(covariates)) is not None and n is None:
+        n = kind.subjects_in(table) or None
+    generator = seed if isinstance(seed, np.random.Generator) else None
+    changes = {"n": n, "method": method, "seed": None if generator else seed}
+    if changes := {name: value for name, value in changes.items() if value is not None}:
+        scenario = scenario.replace(**changes)
+    return scenario, Request(Stream.from_seed(generator or scenario.seed), layout, latent, table)

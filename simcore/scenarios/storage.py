@@ -1,0 +1,76 @@
+"""Scenario files, in TOML."""
+
+import os
+import re
+import tomllib
+
+import tomli_w
+
+from simcore.parts.disk import PathLike, decode, read_bytes, replacing
+from simcore.parts.errors import InputError
+from simcore.parts.limits import MAX_SCENARIO_BYTES
+from simcore.parts.scenario import Scenario
+from simcore.scenarios.kinds import from_dict
+
+
+def load(path: PathLike) -> Scenario:
+    """Read a scenario file."""
+    content = read_bytes(path, MAX_SCENARIO_BYTES)
+    try:
+        return from_toml(content)
+    except InputError as error:
+        raise InputError(f"{os.fspath(path)}: {error}") from None
+
+
+def save(scenario: Scenario, path: PathLike) -> None:
+    """Write a scenario file. It appears whole or not at all."""
+    content = to_toml(require_scenario(scenario)).encode()
+    check_size(content)
+    with replacing(path) as file:
+        file.write(content)
+
+
+def to_toml(scenario: Scenario) -> str:
+    return tomli_w.dumps(scenario.to_dict())
+
+
+def from_toml(content: bytes) -> Scenario:
+    check_size(content)
+    text = decode(content)
+    try:
+        data = tomllib.loads(text)
+    except RecursionError:
+        raise InputError("This is not a scenario: its brackets are nested too deeply.") from None
+    except ValueError as error:
+        raise InputError(f"This is not valid TOML: {error}.{_quote_line(text, error)}") from None
+    return from_dict(data)
+
+
+def _quote_line(text: str, error: ValueError) -> str:
+    number = re.search(r"at line (\d+)", str(error))
+    if number is None:
+        return ""
+    line = text.split("\n")[int(number[1]) - 1].strip()[:200]
+    hint = ""
+    if re.search("[\u2018\u2019\u201c\u201d]", line):
+        hint = ' Use straight quotes (").'
+    elif re.search(r"=\s*-?\d+,\d", line):
+        hint = " Write decimals with a point."
+    return f"{hint} The line reads: {line}"
+
+
+def check_size(content: bytes) -> None:
+    if len(content) > MAX_SCENARIO_BYTES:
+        raise InputError(
+            f"A scenario can take at most {MAX_SCENARIO_BYTES // 10**6} MB. "
+            "It holds parameters only: pass data beside it, as a covariate table."
+        )
+
+
+def require_scenario(scenario: object) -> Scenario:
+    if not isinstance(scenario, Scenario):
+        raise InputError(
+            f"Expected a scenario (got {type(scenario).__name__}). "
+            "Get one from simcore.preset(name) or simcore.load(path)."
+        )
+    return scenario
