@@ -1,0 +1,54 @@
+"""Times a call in ticks, which makes figures from different machines comparable."""
+
+import statistics
+import time
+import tracemalloc
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+
+@dataclass(frozen=True)
+class Case:
+    """One row of the report. `budget` is in ticks; None reports the time without judging it."""
+
+    name: str
+    budget: float | None
+    run: Callable[[], object]
+    repeats: int = 7
+
+
+@dataclass(frozen=True)
+class Measurement:
+    ticks: float
+    seconds: float
+    peak_mb: float
+    table_mb: float
+
+
+def _seconds(run: Callable[[], object]) -> float:
+    began = time.perf_counter()
+    run()
+    return time.perf_counter() - began
+
+
+def tick() -> float:
+    """The seconds that NumPy takes for ten million exponential draws."""
+    generator = np.random.default_rng()
+    return statistics.median(
+        _seconds(lambda: generator.standard_exponential(10**7)) for _ in range(5)
+    )
+
+
+def measure(case: Case) -> Measurement:
+    """The median of warm calls. Memory is traced in a call of its own, as tracing is slow."""
+    case.run()
+    seconds = statistics.median(_seconds(case.run) for _ in range(case.repeats))
+    tracemalloc.start()
+    result = case.run()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    table = result.memory_usage().sum() if isinstance(result, pd.DataFrame) else 0
+    return Measurement(seconds / tick(), seconds, peak / 1e6, table / 1e6)
