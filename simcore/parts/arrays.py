@@ -20,6 +20,12 @@ def log1mexp(x: Floats) -> Floats:
     return np.where(x < 0.7, np.log(-np.expm1(-x)), np.log1p(-np.exp(-x)))
 
 
+@allow_infinity
+def log_expm1(x: Floats) -> Floats:
+    """log(exp(x) - 1) for x >= 0, without overflow."""
+    return x + np.log(-np.expm1(-x))
+
+
 def apportion(shares: Floats, total: int) -> Ints:
     """Whole numbers in proportion to `shares` that add up to `total`, by largest remainder."""
     quotas = shares / shares.sum() * total

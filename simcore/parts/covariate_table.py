@@ -1,6 +1,6 @@
 """A user's own table, matched to a scenario's covariates."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,9 @@ _SWITCHES = {"yes": 1.0, "no": 0.0, "true": 1.0, "false": 0.0, "y": 1.0, "n": 0.
 
 
 def table_values(
-    covariates: Mapping[str, Covariate], table: pd.DataFrame | None
+    covariates: Mapping[str, Covariate],
+    table: pd.DataFrame | None,
+    describe_row: Callable[[int], str] = lambda row: f"data row {row + 1}",
 ) -> dict[str, Floats]:
     """The values of each covariate that has a column of its name, whatever the letter case."""
     needed = [name for name, covariate in covariates.items() if isinstance(covariate, FromTable)]
@@ -28,7 +30,7 @@ def table_values(
     if len(table) == 0:
         raise InputError("The covariate table has no rows.")
     found = {
-        name: _values(name, covariate, column)
+        name: _values(name, covariate, column, describe_row)
         for name, covariate in covariates.items()
         if (column := _column(table, name)) is not None
     }
@@ -57,12 +59,24 @@ def _column(table: pd.DataFrame, name: str) -> "pd.Series | None":
     return table.iloc[:, matches[0]] if matches else None
 
 
-def _values(name: str, covariate: Covariate, column: pd.Series) -> Floats:
-    _refuse(name, column, column.isna().to_numpy(), "a value; fill in or remove such rows")
+def _values(
+    name: str, covariate: Covariate, column: pd.Series, describe_row: Callable[[int], str]
+) -> Floats:
+    def refuse(bad: np.ndarray, needs: str) -> None:
+        if bad.any():
+            row = int(bad.argmax())
+            value = "empty" if pd.isna(column.iloc[row]) else repr(str(column.iloc[row]))
+            others = f" ({bad.sum():,} rows are like this)" if bad.sum() > 1 else ""
+            raise InputError(
+                f"In {describe_row(row)} of the covariate table, {name} is {value}{others}. "
+                f"It needs {needs}."
+            )
+
+    refuse(column.isna().to_numpy(), "a value; fill in or remove such rows")
     if levels := covariate.level_names:
         codes, seen = pd.factorize(column)
         values = np.array([_position(value, levels) for value in seen], dtype=float)[codes]
-        _refuse(name, column, np.isnan(values), f"one of {', '.join(levels)}")
+        refuse(np.isnan(values), f"one of {', '.join(levels)}")
         return values
     if pd.api.types.is_numeric_dtype(column):
         values = column.to_numpy(dtype=float)
@@ -70,8 +84,8 @@ def _values(name: str, covariate: Covariate, column: pd.Series) -> Floats:
         text = column.astype(str).str.strip().str.casefold()
         values = pd.to_numeric(text, errors="coerce").fillna(text.map(_SWITCHES)).to_numpy(float)
     if isinstance(covariate, Bernoulli):
-        _refuse(name, column, ~np.isin(values, (0, 1)), "0 or 1, yes or no, or true or false")
-    _refuse(name, column, ~np.isfinite(values), "a number")
+        refuse(~np.isin(values, (0, 1)), "0 or 1, yes or no, or true or false")
+    refuse(~np.isfinite(values), "a number")
     return values
 
 
@@ -82,14 +96,3 @@ def _position(value: object, levels: tuple[str, ...]) -> float:
         if _fold(level) == _fold(value) or pd.to_numeric(level, errors="coerce") == value:
             return position
     return np.nan
-
-
-def _refuse(name: str, column: pd.Series, bad: np.ndarray, needs: str) -> None:
-    if bad.any():
-        row = int(bad.argmax())
-        value = "empty" if pd.isna(column.iloc[row]) else repr(str(column.iloc[row]))
-        others = f" ({bad.sum():,} rows are like this)" if bad.sum() > 1 else ""
-        raise InputError(
-            f"In data row {row + 1} of the covariate table, {name} is {value}{others}. "
-            f"It needs {needs}."
-        )

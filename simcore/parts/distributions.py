@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import Field, model_validator
 from scipy.special import exprel, log_ndtr, ndtri_exp
 
-from simcore.parts.arrays import TINY, Floats, allow_infinity
+from simcore.parts.arrays import TINY, Floats, allow_infinity, log_expm1
 from simcore.parts.errors import choices
 from simcore.parts.spec import NonNegative, Positive, Slider, Spec, parameter
 
@@ -261,10 +261,10 @@ class LogLogistic(_PowerOfTime):
         return np.logaddexp(0, self._log_power(t))
 
     def time_at(self, cumulative_hazard: Floats) -> Floats:
-        return self._time_at_log_power(_log_expm1(cumulative_hazard))
+        return self._time_at_log_power(log_expm1(cumulative_hazard))
 
     def with_level(self, level: float, t: float) -> Self:
-        return self._with_log_power(float(_log_expm1(np.array(_exp(level)))), t)
+        return self._with_log_power(float(log_expm1(np.array(_exp(level)))), t)
 
     def spellings(self) -> dict[str, str]:
         shape, scale = f"{self.shape:.6g}", f"{self.sizes()['scale']:.6g}"
@@ -273,11 +273,6 @@ class LogLogistic(_PowerOfTime):
             "SciPy": f"fisk(c={shape}, scale={scale})",
             "lifelines": f"LogLogisticFitter: alpha_={scale}, beta_={shape}",
         }
-
-
-@allow_infinity
-def _log_expm1(x: Floats) -> Floats:
-    return x + np.log(-np.expm1(-x))
 
 
 class Gompertz(TimeDistribution):
