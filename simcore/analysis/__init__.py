@@ -1,0 +1,1 @@
+"""Models fitted to data sets. This is the only part that imports `survival` or lifelines."""
