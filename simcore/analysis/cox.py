@@ -6,7 +6,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
-from survival.regression import coxph_fit, coxph_fit_raw
+from survival.regression import coxph_fit, coxph_fit_raw  # type: ignore[attr-defined]
 
 from simcore.parts.arrays import Floats
 from simcore.parts.errors import InputError, choices

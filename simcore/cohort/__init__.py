@@ -1,0 +1,19 @@
+"""Cohorts whose covariates change in time, and event times that depend on them."""
+
+from simcore.cohort.matrices import correlations_from
+from simcore.cohort.sample import achieved
+from simcore.cohort.samplers import (
+    binomial_times,
+    permutational_times,
+    piecewise_exponential_times,
+)
+from simcore.cohort.sampling import Outcomes
+
+__all__ = [
+    "Outcomes",
+    "achieved",
+    "binomial_times",
+    "correlations_from",
+    "permutational_times",
+    "piecewise_exponential_times",
+]
