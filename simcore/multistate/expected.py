@@ -76,14 +76,14 @@ def exits_with_means(scenario: MultiStateScenario, block: Block) -> list[int]:
 def _fitted_grids(scenario: MultiStateScenario, nodes: Nodes) -> tuple[dict[str, Floats], Floats]:
     """Each state's grid, and how much each transition changed in the last refinement."""
     latest: dict[str, Outcome] = {}
+
+    def settle(block: Block, visit: Visit) -> tuple[Block, Floats]:
+        if block.state not in latest:
+            return block, first_grid(block, visit, cells)
+        return block, next_grid(latest[block.state], cells, exits_with_means(scenario, block))
+
     before = np.zeros(())
     for cells in _CELLS:
-
-        def settle(block: Block, visit: Visit, cells: int = cells) -> tuple[Block, Floats]:
-            if block.state not in latest:
-                return block, first_grid(block, visit, cells)
-            return block, next_grid(latest[block.state], cells, exits_with_means(scenario, block))
-
         latest = {outcome.block.state: outcome for outcome in walk(scenario, nodes, settle)}
         after = _in_units(scenario, list(latest.values()))
         change, before = np.abs(after - before).max(axis=0), after

@@ -7,6 +7,7 @@ import math
 from collections.abc import Iterable
 
 import numpy as np
+from scipy.interpolate import PchipInterpolator
 
 from simcore.parts.arrays import TINY, Floats
 
@@ -50,6 +51,14 @@ def refined(edges: Floats, masses: Floats, jumps: Iterable[float], cells: int) -
 
 def middles(edges: Floats) -> Floats:
     return np.sqrt(edges[1:]) * np.sqrt(edges[:-1])
+
+
+def cumulative(edges: Floats, masses: Floats, times: Floats) -> Floats:
+    """Each row's mass up to these times."""
+    logs, distinct = np.unique(np.log(edges[1:]), return_index=True)
+    passed = np.nan_to_num(np.cumsum(masses, axis=-1)[..., distinct]).round(12)
+    curve = PchipInterpolator(logs, passed, axis=-1)
+    return np.where(times > 0, curve(np.log(np.clip(times, edges[1], edges[-1]))), 0)
 
 
 def quantile(edges: Floats, masses: Floats, share: Floats | float = 0.5) -> Floats:

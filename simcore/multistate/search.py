@@ -131,7 +131,7 @@ def search(block: Block, visit: Visit, targets: list[Target]) -> tuple[Block, li
             off = misses(integrate(start, visit, fitted_grid(start, visit, targets), []), targets)
             improved = off @ off < 0.98 * least
             if improved:
-                best, least, chosen = start, off @ off, handles
+                best, least, chosen = start, float(off @ off), handles
             if np.abs(off).max() < _MET:
                 return start, handles
             if not improved:

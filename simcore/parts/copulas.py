@@ -62,6 +62,10 @@ class Copula(Spec):
     @abstractmethod
     def kendalls_tau(self) -> float: ...
 
+    def strengths(self) -> dict[str, float]:
+        """Kendall's tau and the family's own parameter, whichever of them was given."""
+        return {}
+
     def simplified(self) -> "Copula":
         """Independence if the dependence is too weak to compute with, otherwise this copula."""
         return Independence() if abs(self.kendalls_tau) < 1e-7 else self
@@ -151,6 +155,9 @@ class _WithTheta(_Archimedean):
     @property
     def _theta(self) -> float:
         return self.theta if self.theta is not None else self._theta_at(self.kendalls_tau)
+
+    def strengths(self) -> dict[str, float]:
+        return {"tau": self.kendalls_tau, "theta": self._theta}
 
     @staticmethod
     @abstractmethod
@@ -371,6 +378,9 @@ class Gaussian(Copula):
     @property
     def _rho(self) -> float:
         return self.rho if self.rho is not None else math.sin(self.kendalls_tau * math.pi / 2)
+
+    def strengths(self) -> dict[str, float]:
+        return {"tau": self.kendalls_tau, "rho": self._rho}
 
     def check_dimension(self, times: int) -> None:
         if times > 2 and self._rho < (lowest := -0.99 / (times - 1)):

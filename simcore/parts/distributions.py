@@ -91,6 +91,10 @@ class TimeDistribution(Spec):
     def typical(cls, median: float) -> Self:
         """A plain member of the family with this median."""
 
+    def sizes(self) -> dict[str, float]:
+        """The value of each interchangeable field, whichever of them was given."""
+        return {}
+
     def spellings(self) -> dict[str, str]:
         """The same distribution as other software writes it."""
         return {}
@@ -145,7 +149,6 @@ class _PowerOfTime(TimeDistribution):
         return math.log(self.scale or 1)
 
     def sizes(self) -> dict[str, float]:
-        """The rate, the scale and the median, whichever of them was given."""
         return self._sizes(self._log_scale)
 
     def _sizes(self, log_scale: float) -> dict[str, float]:
@@ -358,6 +361,9 @@ class LogNormal(TimeDistribution):
     @property
     def _meanlog(self) -> float:
         return math.log(self.median) if self.median is not None else self.meanlog or 0.0
+
+    def sizes(self) -> dict[str, float]:
+        return {"median": _exp(self._meanlog), "meanlog": self._meanlog}
 
     @allow_infinity
     def _score(self, t: Floats) -> Floats:

@@ -1,0 +1,202 @@
+"""Charts of a multi-state scenario. Each takes a table from `multistate.summaries`."""
+
+import math
+import textwrap
+from collections.abc import Mapping, Sequence
+
+import altair as alt
+import numpy as np
+import pandas as pd
+
+from simcore.charts.theme import EXPECTED, GREY, INK, SAMPLE, TARGET, colour_by, dash_by, heading
+
+_MOST_POINTS = 700
+_BAND = "95% of samples"
+
+
+def panel_height(transitions: int) -> int:
+    return max(295, 115 + 32 * transitions)
+
+
+def state_diagram(
+    states: Mapping[str, str], colours: Mapping[str, str], moves: Sequence[tuple[str, str, float]]
+) -> str:
+    """Graphviz source. `states` maps names to labels; a move is from, to and probability."""
+
+    def text(*lines: str) -> str:
+        safe = (
+            line.replace("\\", "\\\\").replace('"', '\\"').replace("&", "&amp;") for line in lines
+        )
+        return '"' + "\\n".join(safe) + '"'
+
+    number = {name: i for i, name in enumerate(states)}
+    lines = [
+        "digraph { bgcolor=transparent; ranksep=0.45; nodesep=0.15; pad=0.05",
+        'node [shape=box, style="rounded,filled", penwidth=1.5, margin=0.06]',
+        "node [fontname=Helvetica, fontsize=12]",
+        f'edge [fontname=Helvetica, fontsize=12, color="{GREY}", arrowsize=0.7]',
+    ]
+    for name, label in states.items():
+        words = [name, *textwrap.wrap(label, 14, max_lines=3)] if label != name else [name]
+        colour = colours[name]
+        lines.append(
+            f"{number[name]} [label={text(*words)}, tooltip={text(label or name)}, "
+            f'color="{colour}", fillcolor="{colour}33"]'
+        )
+    for source, goal, p in moves:
+        share, width = ("", 0.8) if math.isnan(p) else (f" {p:.1%}", 0.8 + 2.5 * p)
+        lines.append(
+            f'{number[source]} -> {number[goal]} [label="{share}", penwidth={width:.2f}, '
+            f"tooltip={text(f'{source} to {goal}')}]"
+        )
+    return "\n".join([*lines, "}"])
+
+
+def against_targets(
+    rows: pd.DataFrame, title: str, axis_title: str, domain: tuple[float, float], is_time: bool
+) -> alt.TopLevelMixin:
+    """One measure of each transition: target, expected and simulated, over the sampling band."""
+    kinds = {"target": TARGET, "expected": EXPECTED, "simulated": SAMPLE}
+    points = rows.melt("transition", list(kinds), "kind").dropna().replace({"kind": kinds})
+    digits = ".4~g" if is_time else ".1%"
+    scale = alt.Scale(type="log" if is_time else "linear", domain=domain, clamp=True, nice=False)
+    decades = (
+        range(round(math.log10(domain[0])), round(math.log10(domain[1])) + 1) if is_time else ()
+    )
+    ticks = [10.0**k for k in decades][:: 1 + len(decades) // 6] or [0, 0.25, 0.5, 0.75, 1]
+    axis = alt.Axis(format="~g" if is_time else "%", values=ticks, grid=True)
+    y = alt.Y(
+        "transition:N", sort=list(rows["transition"]), title=None, axis=alt.Axis(labelLimit=150)
+    )
+    band = (
+        alt.Chart(rows[["transition", "low", "high"]].dropna())
+        .mark_bar(color=GREY, opacity=0.35, size=24)
+        .encode(
+            alt.X("low:Q", scale=scale, axis=axis, title=axis_title),
+            alt.X2("high:Q"),
+            y,
+            tooltip=[
+                alt.Tooltip("low:Q", title=f"{_BAND}, from", format=digits),
+                alt.Tooltip("high:Q", title="to", format=digits),
+            ],
+        )
+    )
+    order, legend = (
+        list(kinds.values()),
+        alt.Legend(
+            orient="bottom",
+            title=None,
+            columnPadding=5,
+            labelOffset=1,
+            labelFontSize=12,
+            clipHeight=18,
+        ),
+    )
+    shapes = ["diamond", "M-.15,-1.4H.15V1.4H-.15Z", "circle"]
+    beside = f"datum.kind == '{TARGET}' ? -8 : datum.kind == '{SAMPLE}' ? 7 : 0"
+    marks = (
+        alt.Chart(points)
+        .mark_point(filled=True, opacity=1, yOffset=alt.ExprRef(beside))
+        .encode(
+            alt.X("value:Q", scale=scale),
+            y,
+            alt.Shape("kind:N", scale=alt.Scale(domain=order, range=shapes), legend=legend),
+            alt.Color(
+                "kind:N",
+                scale=alt.Scale(domain=order, range=["#D55E00", INK, "#0072B2"]),
+                legend=legend,
+            ),
+            alt.Size("kind:N", scale=alt.Scale(domain=order, range=[110, 170, 65]), legend=None),
+            tooltip=[
+                alt.Tooltip("transition:N", title="Transition"),
+                alt.Tooltip("kind:N", title="Value"),
+                alt.Tooltip("value:Q", title=axis_title, format=digits),
+            ],
+        )
+    )
+    look_for = f"{_BAND} fall in the grey band"
+    return alt.layer(band, marks, title=heading(title, look_for), height=panel_height(len(rows)))
+
+
+def shares_over_time(
+    curves: pd.DataFrame, colours: Mapping[str, str], titles: tuple[str, str], x: str, y: str
+) -> alt.Chart:
+    """A line per state, simulated and expected."""
+    kinds = {"simulated": SAMPLE, "expected": EXPECTED}
+    step = 1 + len(curves) // 2400
+    thinned = curves[curves.groupby("state").cumcount() % step == 0]
+    lines = thinned.melt(["time", "state"], list(kinds), "kind").replace({"kind": kinds})
+    names = list(dict.fromkeys(curves["state"]))
+    return (
+        alt.Chart(lines.dropna(), title=heading(*titles), height=380)
+        .mark_line(strokeWidth=2)
+        .encode(
+            alt.X("time:Q", title=x, scale=alt.Scale(nice=False), axis=alt.Axis(format="~g")),
+            alt.Y("value:Q", title=y, scale=alt.Scale(domain=[0, 1]), axis=alt.Axis(format="%")),
+            colour_by("state", names, [colours.get(name, GREY) for name in names]),
+            dash_by("kind"),
+            tooltip=[
+                alt.Tooltip("state:N", title="State"),
+                alt.Tooltip("kind:N", title="Curve"),
+                alt.Tooltip("time:Q", title="Time", format=".3~g"),
+                alt.Tooltip("value:Q", title="Share", format=".1%"),
+            ],
+        )
+    )
+
+
+def latent_scatter(
+    points: pd.DataFrame,
+    titles: tuple[str, str],
+    axes: tuple[str, str],
+    domain: tuple[float, float] | None,
+) -> alt.Chart:
+    """Columns x and y: times on log axes over `domain`, or without one, ranks."""
+    shown = points.iloc[:: 1 + len(points) // _MOST_POINTS]
+    shown = shown[np.isfinite(shown).all(axis=1)]
+    scale = alt.Scale(type="log", domain=domain, clamp=True) if domain else alt.Scale(domain=[0, 1])
+    axis = alt.Axis(format="~g", tickCount=5)
+    return (
+        alt.Chart(shown.clip(*domain) if domain else shown, title=heading(*titles), height=380)
+        .mark_circle(size=22, opacity=0.5, color="#0072B2")
+        .encode(
+            alt.X("x:Q", title=axes[0], scale=scale, axis=axis),
+            alt.Y("y:Q", title=axes[1], scale=scale, axis=axis),
+            tooltip=[
+                alt.Tooltip("x:Q", title="Across", format=".3~g"),
+                alt.Tooltip("y:Q", title="Up", format=".3~g"),
+            ],
+        )
+    )
+
+
+def between_clusters(spread: pd.DataFrame, transition: str, colour: str) -> alt.TopLevelMixin:
+    x = alt.X(
+        "rank:Q",
+        title="Clusters, from the lowest share to the highest",
+        scale=alt.Scale(domain=[0, len(spread) + 1], nice=False),
+        axis=alt.Axis(tickMinStep=1),
+    )
+    y = alt.Y(
+        "low:Q",
+        title=f"Share moving {transition}",
+        scale=alt.Scale(domain=[0, 1]),
+        axis=alt.Axis(format="%"),
+    )
+    base = alt.Chart(spread)
+    chance = base.mark_rule(color=GREY, opacity=0.45, strokeWidth=3).encode(x, y, alt.Y2("high:Q"))
+    truth = alt.Chart(spread.head(1)).mark_rule(color=INK, strokeDash=[5, 4]).encode(y="expected:Q")
+    dots = base.mark_circle(size=60, opacity=1, color=colour).encode(
+        x,
+        y="share:Q",
+        tooltip=[
+            alt.Tooltip("cluster:Q", title="Cluster"),
+            alt.Tooltip("entered:Q", title="Entered the state"),
+            alt.Tooltip("share:Q", title="Share", format=".1%"),
+            alt.Tooltip("frailty:Q", title="Frailty", format=".3~g"),
+        ],
+    )
+    look_for = "Dashed: the population. Grey: where chance alone would put 95% of clusters."
+    return alt.layer(
+        chance, truth, dots, title=heading("Clusters differ by their frailty", look_for), height=380
+    )

@@ -1,0 +1,92 @@
+"""Where 95% of samples of the scenario's size would put each probability and time.
+
+Each statistic is treated as an average of its subjects' influences (the delta method). Their
+variance has a closed form. Their covariance within a cluster, which can be most of the band,
+comes from a fixed reference sample.
+"""
+
+import numpy as np
+import pandas as pd
+from scipy.special import betaincinv
+
+from simcore.multistate import grids
+from simcore.multistate.expected import Population
+from simcore.multistate.model import MultiStateScenario
+from simcore.multistate.simulate import draw_sample
+from simcore.parts.arrays import TINY, Floats
+from simcore.parts.streams import Stream
+
+_PAIRS = 6000
+_TAILS = np.array([0.025, 0.975])
+_Z = np.array([-1.96, 1.96])
+
+
+def sampling_bands(
+    scenario: MultiStateScenario, table: pd.DataFrame | None, truth: Population
+) -> dict[str, Floats]:
+    """For each measure, a low and a high end per transition."""
+    count, n = len(scenario.transitions), scenario.n
+    entered, spread, cells = np.empty(count), np.empty(count), {}
+    for outcome in truth.outcomes:
+        for i, masses in zip(outcome.block.exits, outcome.masses.mean(axis=0), strict=False):
+            stays = np.minimum(grids.middles(outcome.edges) / truth.measures["mean"][i], 1e100)
+            entered[i], cells[i] = outcome.entered.mean(), (outcome.edges, masses)
+            spread[i] = masses @ (stays - 1) ** 2 / max(masses.sum(), TINY)
+    p = np.nan_to_num(truth.measures["probability"])
+    entered, moved = np.maximum(entered, 1e-100), np.maximum(entered * p, 1e-100)
+    variances = np.array([p * (1 - p) / entered, 0.25 / moved, spread / moved]) / n
+    if scenario.frailty and (clusters := scenario.cluster_count):
+        shares = scenario.frailty.cluster_shares()
+        random = scenario.frailty.sizes == "random"
+        paired = (1 - 1 / n) / clusters if random else max(shares @ shares - 1 / n, 0)
+        variances += paired * np.maximum(_covariances(scenario, table, truth, entered, moved), 0)
+    ranks = _beta_band(np.full(count, 0.5), variances[1])
+    return {
+        "probability": _beta_band(p, variances[0]),
+        "median": np.array(
+            [
+                grids.quantile(cells[i][0], np.tile(cells[i][1], (2, 1)), ranks[i])
+                for i in range(count)
+            ]
+        ),
+        "mean": truth.measures["mean"][:, None]
+        * np.exp(np.outer(np.minimum(variances[2], 9) ** 0.5, _Z)),
+    }
+
+
+def _beta_band(mean: Floats, variance: Floats) -> Floats:
+    """A beta distribution with these moments keeps the band between 0 and 1."""
+    mean = np.clip(mean, 1e-9, 1 - 1e-9)
+    size = np.clip(mean * (1 - mean) / np.maximum(variance, 1e-18) - 1, 1, 1e9)
+    ends = betaincinv((mean * size)[:, None], ((1 - mean) * size)[:, None], _TAILS)
+    return np.clip(ends, 1e-6, 1 - 1e-6)
+
+
+def _covariances(
+    scenario: MultiStateScenario,
+    table: pd.DataFrame | None,
+    truth: Population,
+    entered: Floats,
+    moved: Floats,
+) -> Floats:
+    """The same pairs of subjects are placed in one cluster, then another.
+
+    Half the product of a pair's two changes estimates the covariance, and is exactly 0 where
+    clusters do not matter.
+    """
+    reference, names = scenario.replace(n=2 * _PAIRS), scenario.state_names
+    p, median, mean = (np.nan_to_num(truth.measures[k]) for k in ("probability", "median", "mean"))
+    change = np.zeros((3, len(p), reference.n))
+    for sign, first in ((1, 0), (-1, _PAIRS)):
+        cluster = first + np.tile(np.arange(_PAIRS), 2)
+        sample = draw_sample(reference, Stream.from_seed(0), table, cluster=cluster)
+        for i, move in enumerate(scenario.transitions):
+            rows = np.flatnonzero(sample.state == names.index(move.source))
+            went, stay = sample.move[rows] == i, sample.stop[rows] - sample.start[rows]
+            influences = (
+                (went - p[i]) / entered[i],
+                went * ((stay <= median[i]) - 0.5) / moved[i],
+                went * np.minimum(stay / max(mean[i], 1e-8) - 1, 1e20) / moved[i],
+            )
+            change[:, i, sample.subject[rows]] += sign * np.array(influences)
+    return (change[..., :_PAIRS] * change[..., _PAIRS:]).mean(axis=-1) / 2

@@ -1,0 +1,1 @@
+"""The app's widgets. This is the only part of simcore that imports Streamlit."""

@@ -1,0 +1,272 @@
+"""Controls tied to one value of a scenario. Labels, help and ranges come from its field.
+
+A control shows the scenario's value, and never rounds, clips or resets it. A value that is
+refused gets its sentence under the control, and the scenario stays as it was.
+"""
+
+import math
+import re
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Literal, get_args, get_origin
+
+import numpy as np
+import pandas as pd
+import streamlit as st
+
+from simcore.parts.spec import Slider
+from simcore.ui.editor import Data, Editor, Path
+
+
+def key_of(editor: Editor[Any], path: Path, part: str = "") -> str:
+    return repr((editor.scenario.kind, *path, part))
+
+
+def hold(key: str, value: Any) -> None:
+    """Give a widget its value, without disturbing one that has it already."""
+    if key not in st.session_state or st.session_state[key] != value:
+        st.session_state[key] = value
+
+
+def _described(editor: Editor[Any], path: Path, label: str | None, help: str | None) -> Any:
+    if label is not None:
+        return {"label": label, "help": help}
+    info = editor.info(path)
+    return {"label": info.title, "help": help or info.description}
+
+
+def read_number(text: str) -> int | float | str | None:
+    """A typed number, with a decimal point or comma. Other text goes on to be refused by name."""
+    text = text.strip().replace("\u2212", "-")
+    if re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+", text):
+        return text  # thousands or decimals: only a whole-number field can tell
+    for read in (int, float):
+        try:
+            return read(text.replace(",", "."))
+        except ValueError:
+            continue
+    return text or None
+
+
+def _written(value: Any) -> str:
+    if isinstance(value, tuple):
+        return ", ".join(map(_written, value))
+    return "" if value is None else f"{value:.12g}" if isinstance(value, float) else str(value)
+
+
+def _stops(usual: Slider, low: float, high: float) -> list[float]:
+    """Round values along a slider."""
+    if usual.log:
+        per_decade = max(2, min(60, round(200 / (math.log10(high) - math.log10(low)))))
+        first, last = (round(math.log10(end) * per_decade) for end in (low, high))
+        values = [float(f"{10 ** (k / per_decade):.2g}") for k in range(first, last + 1)]
+    else:
+        power = 10.0 ** math.floor(math.log10((high - low) / 200))
+        step = next(s * power for s in (1, 2, 5, 10) if (high - low) / (s * power) <= 200)
+        steps = range(math.ceil(low / step), math.floor(high / step) + 1)
+        values = [float(f"{k * step:.10g}") for k in steps]
+    return [low, *(value for value in values if low < value < high), high]
+
+
+def _range(editor: Editor[Any], key: str, usual: Slider, value: float) -> tuple[float, float]:
+    """The usual range, widened to hold every value that this slider has had."""
+    low, high = editor.memory.get(key, (usual.low, usual.high))
+    reach = 3 if usual.log and 1e-300 < value < 1e300 else 1
+    if value > high:
+        high = float(f"{value * reach:.3g}")
+    if value < low and (value > 0 or not usual.log):
+        low = float(f"{value / reach:.3g}")
+    editor.memory[key] = low, high
+    return low, high
+
+
+def slider(
+    editor: Editor[Any],
+    path: Path,
+    label: str | None = None,
+    help: str | None = None,
+    usual: Slider | None = None,
+    default: float | None = None,
+) -> None:
+    """A slider, and a box in which to type any value. `default` stands in for an absent value."""
+    usual = usual or next(item for item in editor.info(path).metadata if isinstance(item, Slider))
+    key, about = key_of(editor, path), _described(editor, path, label, help)
+    value: Any = default if editor.get(path) is None else editor.get(path)
+    stops = _stops(usual, *_range(editor, key, usual, value))
+    if isinstance(value, int):
+        stops = [round(stop) for stop in stops]
+    by_label = {f"{stop:.4g}": stop for stop in [*stops, value]}
+    labels = sorted(by_label, key=by_label.__getitem__)
+    hold(key, f"{value:.4g}")
+    name = re.sub(r"\W+", "-", key.encode("unicode_escape").decode()) + f"{hash(key) % 10**6}"
+    with st.container(
+        horizontal=True, wrap=False, vertical_alignment="bottom", key=f"pair-{name}", gap="small"
+    ):
+        st.select_slider(
+            options=labels,
+            key=key,
+            on_change=lambda: editor.set(key, path, by_label.get(st.session_state[key], value)),
+            **about,
+        )
+        typed = key_of(editor, path, "typed")
+        hold(typed, f"{value:.6g}" if isinstance(value, float) else str(value))
+        st.text_input(
+            f"{about['label']}, typed",
+            key=typed,
+            on_change=lambda: editor.set(
+                key, path, read_number(st.session_state[typed].strip() or str(value))
+            ),
+            label_visibility="collapsed",
+            width=84,
+            autocomplete="off",
+        )
+    editor.explain(key)
+
+
+def box(
+    editor: Editor[Any],
+    path: Path,
+    label: str | None = None,
+    help: str | None = None,
+    read: Callable[[str], Any] = read_number,
+    placeholder: str | None = None,
+) -> None:
+    """A value to type: a number, unless `read` says otherwise. Refused text stays, to be mended."""
+    key = key_of(editor, path, "box")
+    if not (editor.problem and editor.problem[0] == key):
+        hold(key, _written(editor.get(path)))
+    st.text_input(
+        key=key,
+        on_change=lambda: editor.set(key, path, read(st.session_state[key])),
+        placeholder=placeholder,
+        autocomplete="off",
+        **_described(editor, path, label, help),
+    )
+    editor.explain(key)
+
+
+def read_text(text: str) -> str | None:
+    return text.strip() or None
+
+
+def read_whole(text: str) -> Any:
+    number = read_number(text)
+    return re.sub(r"(?<=\d)[,\s](?=\d{3}\b)", "", number) if isinstance(number, str) else number
+
+
+def read_numbers(text: str) -> list[Any]:
+    return [read_number(item) for item in re.split(r"[,;\s]+", text) if item]
+
+
+def choice(
+    editor: Editor[Any],
+    path: Path,
+    options: Mapping[Any, str],
+    label: str | None = None,
+    help: str | None = None,
+    change: Callable[[Data, Any], object] | None = None,
+    current: Any = ...,
+) -> None:
+    """One of `options`, shown by their labels. `change` alters the data in place of a plain set."""
+    key = key_of(editor, path, "choice")
+    values, value = list(options), editor.get(path) if current is ... else current
+    by_label = {options[item]: item for item in values}
+    hold(key, options[value])
+
+    def chosen() -> None:
+        picked = by_label[st.session_state[key]]
+        if change is None:
+            editor.set(key, path, picked)
+        else:
+            editor.edit(key, lambda data: change(data, picked))
+
+    st.selectbox(
+        options=list(by_label), key=key, on_change=chosen, **_described(editor, path, label, help)
+    )
+    editor.explain(key)
+
+
+def switch(
+    editor: Editor[Any],
+    path: Path,
+    label: str | None = None,
+    help: str | None = None,
+    when_on: Any = True,
+) -> bool:
+    """Sets the value to `when_on`, or removes it. Returns whether it is there."""
+    key, is_on = key_of(editor, path, "switch"), editor.get(path) not in (None, False)
+    hold(key, is_on)
+    st.toggle(
+        key=key,
+        on_change=lambda: editor.set(key, path, when_on if st.session_state[key] else None),
+        **_described(editor, path, label, help),
+    )
+    editor.explain(key)
+    return is_on
+
+
+def action(
+    editor: Editor[Any], name: Path, label: str, help: str, change: Callable[[Data], object]
+) -> None:
+    """A button that alters the scenario's data. `name` tells it from other buttons."""
+    key = key_of(editor, name, "action")
+    st.button(label, key=key, help=help, on_click=lambda: editor.edit(key, change))
+    editor.explain(key)
+
+
+def field(editor: Editor[Any], path: Path) -> None:
+    """The control that suits the field's type."""
+    info, value = editor.info(path), editor.get(path)
+    if value is not None and any(isinstance(item, Slider) for item in info.metadata):
+        slider(editor, path)
+    elif get_origin(info.annotation) is Literal:
+        names = get_args(info.annotation)
+        choice(editor, path, {name: name.replace("-", " ").capitalize() for name in names})
+    elif isinstance(value, bool):
+        switch(editor, path)
+    else:
+        readers = {str: read_text, tuple: read_numbers, int: read_whole}
+        box(editor, path, read=readers.get(type(value), read_number))
+
+
+def pick(label: str, options: Sequence[str], key: str, help: str | None = None) -> int:
+    """Which of several things to look at. This is no part of the scenario."""
+    if st.session_state.get(key) not in options:
+        st.session_state[key] = options[0]
+    chosen = st.selectbox(label, options, key=key, help=help, persist_state="session")
+    return list(options).index(chosen)
+
+
+def table(
+    editor: Editor[Any],
+    name: Path,
+    rows: pd.DataFrame,
+    change: Callable[[Data, int, str, Any], object],
+    **options: Any,
+) -> None:
+    """An editable table. `change(data, row, column, value)` applies a cell; None is empty."""
+    key = key_of(editor, name, "table")
+    version = st.session_state.get(f"{key} version", 0)
+
+    def pending() -> list[tuple[int, str, Any]]:
+        edits = st.session_state.get(f"{key} {version}", {}).get("edited_rows", {})
+        return [
+            (int(row), column, value)
+            for row, cells in edits.items()
+            for column, value in cells.items()
+            if int(row) < len(rows)
+            and column in rows
+            and (None if pd.isna(now := rows[column].iloc[int(row)]) else now) != value
+        ]
+
+    # The grid lays old edits over new data, so it starts afresh once the two differ.
+    if pending():
+        version = st.session_state[f"{key} version"] = version + 1
+    st.data_editor(
+        rows.replace([np.inf, -np.inf], np.nan),
+        key=f"{key} {version}",
+        on_change=lambda: editor.edit(key, lambda data: [change(data, *c) for c in pending()]),
+        hide_index=True,
+        placeholder="",
+        **options,
+    )
+    editor.explain(key)

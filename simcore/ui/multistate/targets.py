@@ -1,0 +1,135 @@
+"""The first screen: the diagram, and targets beside expected and simulated values."""
+
+import math
+from typing import Any
+
+import pandas as pd
+import streamlit as st
+
+from simcore.charts import multistate as charts
+from simcore.charts.theme import colours
+from simcore.multistate import summaries
+from simcore.multistate.model import MultiStateScenario
+from simcore.parts.errors import InputError
+from simcore.ui import controls, show
+from simcore.ui.editor import Data
+from simcore.ui.multistate.sidebar import Page
+from simcore.ui.text import in_unit, plain
+
+Figures = tuple[summaries.Overview, pd.DataFrame]
+
+
+def figures(scenario: MultiStateScenario, table: pd.DataFrame | None) -> Figures:
+    view = summaries.overview(scenario, table)
+    return view, summaries.comparison(view, table)
+
+
+def state_colours(scenario: MultiStateScenario) -> dict[str, str]:
+    return dict(zip(scenario.state_names, colours(len(scenario.state_names)), strict=True))
+
+
+def decades(editor: Page, name: object, values: pd.Series) -> tuple[float, float]:
+    """Powers of ten around the values, which stay put while the values still fit."""
+    logs = [math.log10(value) for value in values if 1e-300 < value < 1e300] or [0.0]
+    low, high = math.floor(min(logs)), math.floor(max(logs)) + 1
+    before = editor.memory.get(("decades", name), (low, high))
+    if low - 1 <= before[0] <= low and high <= before[1] <= high + 1:
+        low, high = before
+    editor.memory["decades", name] = low, high
+    return 10.0**low, 10.0**high
+
+
+def diagram(scenario: MultiStateScenario, rows: pd.DataFrame) -> None:
+    shares = rows.loc[rows["measure"] == "probability", "expected"]
+    moves = [
+        (t.source, t.destination, p) for t, p in zip(scenario.transitions, shares, strict=True)
+    ]
+    labels = {name: scenario.state(name).label for name in scenario.state_names}
+    source = charts.state_diagram(labels, state_colours(scenario), moves)
+    height = min(charts.panel_height(len(moves)), 700)
+    st.graphviz_chart(
+        source, width="stretch", height=height, alt="States, and expected probabilities"
+    )
+
+
+def probability_chart(rows: pd.DataFrame) -> None:
+    shares = rows[rows["measure"] == "probability"]
+    chart = charts.against_targets(shares, "Who moves", "Share of those who enter", (0, 1), False)
+    show.chart(chart, "probabilities")
+
+
+def time_chart(editor: Page, rows: pd.DataFrame) -> None:
+    times = rows[rows["measure"] != "probability"]
+    domain = decades(editor, "stays", times[["target", "expected", "simulated"]].stack())
+    axis = in_unit(f"{_time_word(times).capitalize()} stay", editor.shown.time_unit)
+    show.chart(charts.against_targets(times, "How soon", axis, domain, True), "times")
+
+
+def _time_word(times: pd.DataFrame) -> str:
+    return times["measure"].iloc[0] if times["measure"].nunique() == 1 else "typical"
+
+
+def target_table(editor: Page, rows: pd.DataFrame) -> None:
+    shares, times = (rows.iloc[first::2].reset_index(drop=True) for first in (0, 1))
+    table = shares[["transition"]].copy()
+    config: dict[str, Any] = {"transition": st.column_config.TextColumn("Transition")}
+    word = _time_word(times).replace("typical", "stay")
+    for prefix, part, label, digits in (("p", shares, "%", "%.1f"), ("t", times, word, "%.4g")):
+        for kind, help in _HELP.items():
+            values = part[kind] * (100 if prefix == "p" else 1)
+            table[f"{prefix} {kind}"] = [float(f"{value:.12g}") for value in values]
+            config[f"{prefix} {kind}"] = st.column_config.NumberColumn(
+                f"{kind.capitalize()} {label}",
+                help=help,
+                format="%.6g" if kind == "target" else digits,
+            )
+    table["measure"] = times["measure"]
+    config["measure"] = st.column_config.SelectboxColumn(
+        "Stay as",
+        help="Whether the target is a median or a mean.",
+        options=["median", "mean"],
+        required=True,
+    )
+
+    def change(data: Data, row: int, column: str, value: Any) -> None:
+        target = data["transitions"][row].setdefault("target", {})
+        measure = table["measure"][row]
+        if column == "p target":
+            if value is not None and not 0 < value <= 100:
+                raise InputError(
+                    f"A target share must be above 0% and at most 100% (got {value:g})."
+                )
+            target["probability"] = None if value is None else float(f"{value / 100:.12g}")
+        elif column == "t target":
+            target[measure] = value
+        elif measure in target:
+            target[value] = target.pop(measure)
+        else:
+            raise InputError(
+                "Type the target stay first, then say whether it is a median or a mean."
+            )
+
+    editable = ["p target", "t target", "measure"] if editor.shown == editor.scenario else []
+    fixed = [column for column in table if column not in editable]
+    controls.table(
+        editor, ("targets",), table, change, column_config=config, disabled=fixed, row_height=28
+    )
+
+
+def footnote(editor: Page, view: summaries.Overview) -> None:
+    unit = f" Times are in {plain(view.scenario.time_unit)}." if view.scenario.time_unit else ""
+    cut = view.scenario.n < editor.shown.n
+    st.caption(
+        "A share is of those who enter the state. A median or mean is of the stays seen to end in "
+        f"that move, so censoring shortens it.{unit}"
+        + " With few clusters, one sample scatters widely however many subjects it has."
+        * bool(view.scenario.cluster_count)
+        + f" The page draws a sample of {view.scenario.n:,}; the download has your size." * cut
+    )
+
+
+_HELP = {
+    "target": "What your study showed. Type it here; leave it empty for no target.",
+    "expected": "The exact value in the whole population.",
+    "simulated": "The value in this sample, which is the one that you download.",
+}

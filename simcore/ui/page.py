@@ -1,0 +1,101 @@
+"""The frame of every page, and the address that carries a page's scenario."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import streamlit as st
+
+from simcore.parts.errors import InputError
+from simcore.parts.scenario import Scenario
+from simcore.scenarios.catalogue import preset
+from simcore.scenarios.links import from_token, to_token
+from simcore.ui.editor import Editor
+from simcore.ui.launch import app_folder
+from simcore.ui.text import plain
+
+PAGES = {
+    "multistate": "Multi-state",
+    "recurrent": "Recurrent events",
+    "poisson": "Poisson processes",
+    "cohort": "Cohorts",
+}
+LONGEST_TOKEN = 8000  # servers and proxies refuse longer addresses
+_SECONDS_IN_FLIGHT = 5
+_STYLE = (Path(__file__).parent / "style.css").read_text(encoding="utf-8")
+
+
+def script_of(page: str) -> str:
+    return f"pages/{page}.py"
+
+
+def frame(title: str) -> None:
+    """Every script calls this first, since a deep link does not pass through the home page."""
+    st.set_page_config(f"{title} · simcore", layout="wide", initial_sidebar_state=350)
+    st.html(f"<style>{_STYLE}</style>")
+    with st.container(horizontal=True, gap="xsmall"):
+        st.page_link("app.py", label="**simcore**")
+        for page, label in PAGES.items():
+            if (app_folder() / script_of(page)).exists():  # TEMPORARY
+                st.page_link(script_of(page), label=label)
+
+
+@contextmanager
+def model_page(kind: str, opening_preset: str) -> Iterator[Editor[Any]]:
+    """The frame, the title, this user's editor, and at the end any notice or warnings."""
+    frame(PAGES[kind])
+    if f"editor:{kind}" not in st.session_state:
+        example = preset(opening_preset)
+        st.session_state[f"editor:{kind}"] = Editor(example, example)
+    editor: Editor[Any] = st.session_state[f"editor:{kind}"]
+    _follow_address(editor)
+    editor.caveats = []
+    st.title(plain(editor.scenario.title or PAGES[kind]), anchor=False)
+    notes = st.container()
+    yield editor
+    with notes:
+        if editor.notice:
+            getattr(st, editor.notice[0])(plain(editor.notice[1]))
+        for caveat in editor.caveats:
+            st.warning(plain(caveat))
+
+
+def open_elsewhere(scenario: Scenario) -> None:
+    """Go to the page of the scenario's kind, with the scenario on it."""
+    st.session_state["handed over"] = scenario
+    st.switch_page(script_of(scenario.kind))
+
+
+def _follow_address(editor: Editor[Any]) -> None:
+    """Read `?s=` or `?preset=`, then write the scenario back as `?s=`."""
+    kind = editor.scenario.kind
+    # Tokens by when they were last current. A quick second click still carries the one before.
+    recent: dict[str, float] = st.session_state.setdefault(f"tokens:{kind}", {})
+    token, name, now = st.query_params.get("s"), st.query_params.get("preset"), time.monotonic()
+    is_new = not recent
+    if recent:
+        recent[next(reversed(recent))] = now
+    try:
+        wanted = st.session_state.pop("handed over", None)
+        if wanted is None and name:
+            wanted = preset(name)
+        elif wanted is None and token and now - recent.get(token, -1e9) > _SECONDS_IN_FLIGHT:
+            wanted = from_token(token)
+        if wanted is not None and wanted.kind != kind:
+            open_elsewhere(wanted)
+        elif wanted is not None:
+            editor.load(wanted)
+            if is_new:  # the user never saw the opening example, so nothing falls back to it
+                editor.shown = wanted
+                editor.history.clear()
+    except InputError as error:
+        editor.notice = "error", f"{error} The page shows another scenario instead."
+    current = to_token(editor.scenario)
+    kept = {old: then for old, then in recent.items() if now - then <= _SECONDS_IN_FLIGHT}
+    kept.pop(current, None)
+    st.session_state[f"tokens:{kind}"] = {**kept, current: now}
+    address = {"s": current} if len(current) <= LONGEST_TOKEN else {}
+    if st.query_params.to_dict() != address:
+        st.query_params.from_dict(address)

@@ -1,0 +1,38 @@
+"""Puts charts on a page, and folds away what is not in use."""
+
+from collections.abc import Iterator, Sequence
+
+import altair as alt
+import streamlit as st
+
+from simcore.charts.theme import CONFIG
+
+# Checking a chart against Vega-Lite's schema takes longer than computing it. The tests check.
+alt.utils.schemapi.disable_debug_mode()
+
+
+def chart(figure: alt.TopLevelMixin, key: str) -> None:
+    spec = {
+        **figure.to_dict(validate=False),
+        "config": CONFIG,
+        "padding": {"bottom": 6, "right": 8},
+    }
+    st.vega_lite_chart(spec=spec, width="stretch", key=key)
+
+
+def fold(label: str, key: str, expanded: bool = False) -> Iterator[None]:
+    """`for _ in fold(...):` draws its body inside an expander, and only while that is open."""
+    box = st.expander(label, expanded, key=f"fold:{key}", on_change="rerun")
+    if box.open:
+        with box:
+            yield
+
+
+def tabs(labels: Sequence[str], key: str) -> Iterator[str]:
+    """`for label in tabs(...):` draws its body once, inside the open tab."""
+    for label, tab in zip(
+        labels, st.tabs(labels, key=f"tabs:{key}", on_change="rerun"), strict=True
+    ):
+        if tab.open:
+            with tab:
+                yield label
