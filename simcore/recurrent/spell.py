@@ -1,0 +1,150 @@
+"""The hazard from one event to the next, which is a known function once the past is given."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from simcore.parts.arrays import Bools, Floats, Ints, allow_infinity
+from simcore.parts.distributions import Exponential, Piecewise, TimeDistribution
+from simcore.parts.errors import InputError
+from simcore.recurrent.dependence import History
+from simcore.recurrent.model import RecurrentScenario, Stage
+
+# A hazard may be infinite at a wait of 0, so it is first read here.
+SHORTEST_WAIT = 1e-250
+_LARGEST_HAZARD = 1e300
+
+
+@dataclass(frozen=True)
+class Spell(History):
+    """Subjects who have had the same number of events, and now wait for the next.
+
+    The last axis of every array runs over subjects, as does that of any `wait`.
+    """
+
+    scenario: RecurrentScenario
+    stage: Stage
+    subject: Ints
+    span: Floats  # the wait at which follow-up ends
+    age: Floats  # what the baseline's clock reads at the start
+    multiplier: Floats  # the frailty, times the effects that do not change with time
+    timed: Floats  # a row of log hazard ratios for each entry of `effect_timing`
+
+    def __len__(self) -> int:
+        return len(self.subject)
+
+    def __getitem__(self, rows: slice | Ints | Bools) -> "Spell":
+        arrays = {k: v[..., rows] for k, v in vars(self).items() if isinstance(v, np.ndarray)}
+        return replace(self, **arrays)  # type: ignore[arg-type]
+
+    @property
+    def gap_baseline(self) -> TimeDistribution | None:
+        return self.scenario.gap_baseline if self.count else None
+
+    @allow_infinity
+    def hazard(self, wait: Floats) -> Floats:
+        return self.hazard_given(self.stage.baseline.hazard(self.age + wait), wait)
+
+    @allow_infinity
+    def hazard_given(self, baseline: Floats, wait: Floats) -> Floats:
+        """The hazard, were the baseline to have this value."""
+        if self.gap_baseline:
+            baseline = _finite(baseline) * _finite(self.gap_baseline.hazard(wait))
+        hazard = _finite(baseline) * self.stage.factor + self.stage.added_rate
+        if dependence := self.scenario.dependence:
+            hazard = dependence.apply(_finite(hazard), dependence.measure(self, wait))
+        hazard = _finite(hazard) * self.multiplier
+        for effect, timing in zip(self.timed, self.scenario.effect_timing.values(), strict=True):
+            hazard = _finite(hazard) * np.exp(effect * timing.strength(self.start + wait))
+        return _finite(hazard)
+
+    @allow_infinity
+    def bound(self, low: Floats, high: Floats) -> Floats:
+        """At least the hazard at every wait from `low` to `high`, with no break between them."""
+        bound = _highest(self.stage.baseline, self.age + low, self.age + high)
+        if self.gap_baseline:
+            bound = _finite(bound * _highest(self.gap_baseline, low, high))
+        bound = _finite(bound * self.stage.factor + self.stage.added_rate)
+        if dependence := self.scenario.dependence:
+            least, most = dependence.measure_range(self, low, high)
+            bound = dependence.apply(bound, most if dependence.slope > 0 else least)
+        bound = _finite(bound) * self.multiplier
+        for effect, timing in zip(self.timed, self.scenario.effect_timing.values(), strict=True):
+            first, last = self.start + low, self.start + high
+            most = np.where(last < timing.delay, 0, timing.remaining(first))
+            least = np.minimum(timing.strength(first), timing.strength(last))
+            bound = _finite(bound) * np.exp(np.maximum(effect * least, effect * most))
+        return _finite(bound)
+
+    @property
+    def adds(self) -> bool:
+        dependence = self.scenario.dependence
+        return bool(self.stage.added_rate or (dependence and dependence.adds))
+
+    @property
+    def is_stepwise(self) -> bool:
+        """Whether, between breaks, the hazard is a constant multiple of the baseline."""
+        dependence = self.scenario.dependence
+        return (
+            (dependence is None or dependence.is_stepwise(self.count))
+            and isinstance(self.gap_baseline, Exponential | Piecewise | None)
+            and not any(timing.half_life for timing in self.scenario.effect_timing.values())
+            and (not self.adds or isinstance(self.stage.baseline, Exponential))
+        )
+
+    def breaks(self, *, of_baseline: bool = True) -> Floats:
+        """Rows of waits at which the hazard is not smooth. The last row ends follow-up."""
+        timings = self.scenario.effect_timing.values()
+        rows = [timing.delay - self.start for timing in timings if timing.delay]
+        if of_baseline:
+            rows += [jump - self.age for jump in self.stage.baseline.jumps]
+        if self.gap_baseline:
+            rows += [np.full(len(self), jump) for jump in self.gap_baseline.jumps]
+        if dependence := self.scenario.dependence:
+            rows += dependence.breaks(self, self.scenario.longest_follow_up)
+        return np.array([*rows, self.span])
+
+    @allow_infinity
+    def power_at_start(self) -> float:
+        """The lowest s for which a cumulative hazard starts as wait**s, or inf if all are 0."""
+        waits = np.array([[1e-200], [SHORTEST_WAIT]])
+        youngest = replace(self[np.array([self.age.argmin()])], multiplier=np.ones(1))
+        early, earlier = youngest.hazard(waits)[:, 0]
+        if not (early and earlier):
+            return math.inf
+        power = 1 + math.log(early / earlier) / math.log(1e-200 / SHORTEST_WAIT)
+        if power < 0.04:
+            raise InputError(
+                "The hazard is too steep just after its clock starts to be integrated or bounded: "
+                "a shape must be at least 0.04 here. Raise the shape, or use a plain calendar or "
+                'gap clock with method = "auto".'
+            )
+        return power
+
+
+def next_break(breaks: Floats, wait: Floats) -> Floats:
+    return np.where(breaks > wait, breaks, np.inf).min(axis=0)
+
+
+def _finite(hazard: Floats) -> Floats:
+    """So that a factor of 0 wins over an overflow."""
+    return np.minimum(hazard, _LARGEST_HAZARD)
+
+
+def _highest(distribution: TimeDistribution, low: Floats, high: Floats) -> Floats:
+    """Between its jumps, a hazard of any family has one peak at most."""
+    inside = (low + high) / 2 if distribution.jumps else np.clip(_peak(distribution), low, high)
+    return _finite(distribution.hazard(np.array([low, inside, high])).max(axis=0))
+
+
+@lru_cache(maxsize=64)
+@allow_infinity
+def _peak(distribution: TimeDistribution) -> float:
+    """Where the hazard is highest. The search starts from a grid even in log cumulative hazard."""
+    times = np.clip(distribution.time_at(np.geomspace(1e-300, 1e5, 4000)), SHORTEST_WAIT, 1e250)
+    for _ in range(6):
+        best = int(distribution.hazard(times).argmax())
+        times = np.geomspace(times[max(best - 1, 0)], times[min(best + 1, len(times) - 1)], 101)
+    return float(times[50])
