@@ -109,11 +109,13 @@ def _within_margin(scenario: CohortScenario, subjects: Subjects, name: str) -> M
             return _lognormal(trait / covariate.mean, sd)
         return _normal(np.full(subjects.n, float(sd > 0)))
     free = 1 - 1 / scenario.intervals  # one interval of each user is certain
-    share = 1 - free + free * ndtr(subjects.centres[name])
+    chance = ndtr(subjects.centres[name])
+    # Of a record around its subject's observed share, rescaled as a sample variance is.
+    variance = (1 - chance) * (free * chance + (1 - chance) / scenario.intervals)
     # Only users count, but the others stand in if the reference has no user of two rare exposures.
     weight = trait + 1e-6
     steps = partial(correlations.step, -subjects.centres[name], free)
-    return Margin(steps, np.maximum(share * (1 - share), 0), weight)
+    return Margin(steps, variance, weight)
 
 
 def _normal(sd: np.ndarray) -> Margin:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from simcore.parts.errors import InputError, choices
+from simcore.parts.errors import InputError, choices, warn
 
 
 def correlations_from(
@@ -59,6 +59,11 @@ def named_matrix(matrix: pd.DataFrame) -> pd.DataFrame:
     columns = [str(name).strip() for name in matrix.columns]
     rows = [str(name).strip() for name in matrix.index]
     if pd.api.types.is_numeric_dtype(matrix.index) and set(rows) != set(columns):
+        rows = columns
+    renamed = [(row, name) for row, name in zip(rows, columns, strict=True) if row != name]
+    if renamed and all(row not in columns and name not in rows for row, name in renamed):
+        listed = ", ".join(f"{row} as {name}" for row, name in renamed)
+        warn(f"Some rows of the matrix are named unlike their columns. They are read: {listed}.")
         rows = columns
     for name in columns:
         if columns.count(name) > 1:

@@ -97,6 +97,7 @@ def _measure(histories: Histories) -> Iterator[Row]:
         tallies[name].add(values[None])
     names = list(filter(subjects.drawn, correlatable(scenario, "within_subjects")))
     products, squares = np.zeros((len(names), len(names))), np.zeros((len(names), subjects.n))
+    sums = np.zeros_like(squares)
     for stretch in histories.sweep():
         for name, block in stretch.values.items():
             tallies[name].add(block)
@@ -104,6 +105,10 @@ def _measure(histories: Histories) -> Iterator[Row]:
             departures = np.array([histories.departures(name, stretch) for name in names])
             products += (flat := departures.reshape(len(names), -1)) @ flat.T
             squares += np.square(departures).sum(axis=1)
+            sums += departures.sum(axis=1)
+    # Around each subject's observed mean, as one would compute it from the table.
+    products -= sums @ sums.T / scenario.intervals
+    squares = np.maximum(squares - sums**2 / scenario.intervals, 0)
     for name, tally in tallies.items():
         yield from tally.rows(name)
 
