@@ -24,7 +24,7 @@ from simcore.ui.text import plain
 _EFFECT_HELP = "Multiplies the hazard, given frailty and the other covariates. 1 means no effect."
 
 
-def hazard_ratios(editor: Editor[Any], path: Path) -> None:
+def hazard_ratios(editor: Editor[Any], path: Path, title: str = "Hazard ratio") -> None:
     """A slider for each covariate, or for each level of one. `path` leads to the ratios."""
     for name, covariate in editor.scenario.covariates.items():
         given = editor.get((*path, name))
@@ -34,7 +34,7 @@ def hazard_ratios(editor: Editor[Any], path: Path) -> None:
             shown = levels if given and levels[0] in given else levels[1:]
             sliders = {(name, level): f"{name} = {level}" for level in shown}
         for steps, what in sliders.items():
-            label = f"Hazard ratio: {plain(what)}"
+            label = f"{title}: {plain(what)}"
             controls.slider(editor, (*path, *steps), label, _EFFECT_HELP, HAZARD_RATIO_SLIDER, 1.0)
 
 

@@ -147,7 +147,12 @@ def copula(editor: Editor[Any], path: Path, inherited: str | None = None) -> Non
     )
 
 
-def frailty(editor: Editor[Any], path: Path = ("frailty",)) -> bool:
+def frailty(
+    editor: Editor[Any],
+    path: Path = ("frailty",),
+    label: str = "Frailty",
+    with_variance: bool = True,
+) -> bool:
     """The family and variance. Returns whether there is a frailty."""
     given: Frailty | None = editor.get(path)
 
@@ -160,9 +165,10 @@ def frailty(editor: Editor[Any], path: Path = ("frailty",)) -> bool:
 
     help = "A hidden multiplier of the hazard, with mean 1."
     options = {None: "None"} | FRAILTY_LABELS
-    controls.choice(editor, path, options, "Frailty", help, change_family, given and given.family)
+    controls.choice(editor, path, options, label, help, change_family, given and given.family)
     if given:
-        controls.slider(editor, (*path, "variance"))
+        if with_variance:
+            controls.slider(editor, (*path, "variance"))
         if given.share is not None:
             controls.slider(editor, (*path, "share"))
     return given is not None

@@ -52,6 +52,7 @@ class Editor(Generic[S]):
     shown: S
     table: pd.DataFrame | None = None
     table_name: str = ""
+    pinned: S | None = None  # held for comparison, on a page that offers that
     history: deque[S] = field(default_factory=lambda: deque(maxlen=50))
     problem: tuple[str, str] | None = None  # a control's key, and its sentence
     notice: tuple[Tone, str] | None = None

@@ -69,7 +69,7 @@ def open_elsewhere(scenario: Scenario) -> None:
 
 
 def _follow_address(editor: Editor[Any]) -> None:
-    """Read `?s=` or `?preset=`, then write the scenario back as `?s=`."""
+    """Read `?s=` or `?preset=`, then write the scenario back as `?s=`. `pin=` is the pinned one."""
     kind = editor.scenario.kind
     # Tokens by when they were last current. A quick second click still carries the one before.
     recent: dict[str, float] = st.session_state.setdefault(f"tokens:{kind}", {})
@@ -90,6 +90,8 @@ def _follow_address(editor: Editor[Any]) -> None:
             if is_new:  # the user never saw the opening example, so nothing falls back to it
                 editor.shown = wanted
                 editor.history.clear()
+        if is_new and (pin := st.query_params.get("pin")):
+            editor.pinned = pinned if (pinned := from_token(pin)).kind == kind else None
     except InputError as error:
         editor.notice = "error", f"{error} The page shows another scenario instead."
     current = to_token(editor.scenario)
@@ -97,5 +99,7 @@ def _follow_address(editor: Editor[Any]) -> None:
     kept.pop(current, None)
     st.session_state[f"tokens:{kind}"] = {**kept, current: now}
     address = {"s": current} if len(current) <= LONGEST_TOKEN else {}
+    if editor.pinned and len(current) + len(pin := to_token(editor.pinned)) <= LONGEST_TOKEN:
+        address["pin"] = pin
     if st.query_params.to_dict() != address:
         st.query_params.from_dict(address)
