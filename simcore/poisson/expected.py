@@ -11,6 +11,7 @@ from simcore.parts.errors import InputError
 from simcore.poisson import counts
 from simcore.poisson.curves import SHARED
 from simcore.poisson.model import PoissonScenario
+from simcore.poisson.process import Process
 from simcore.poisson.simulate import Plan
 
 _MOST_TERMS = 200
@@ -68,8 +69,7 @@ class Law:
         if first is None or self.integral == 0:
             return cumulative * (self.moment(1) / (self.integral or 1))
         if self._is_poisson:
-            before_last = gammaincc(first - 1, cumulative) if first > 1 else 0
-            return cumulative * before_last + first * gammainc(first, cumulative)
+            return _poisson_up_to(first, cumulative)
         totals, weights, share = self._mixture(cumulative)
         before_last = 1 - _binomial_tail(first - 1, totals - 1, share)
         return (
@@ -135,11 +135,30 @@ class Law:
         return dict(zip(processes, means.tolist(), strict=True))
 
     def acceptance_rate(self) -> float:
-        """The area under the intensity over that under its bound; NaN unless thinning."""
+        """Proposals kept over proposals made, in the long run; NaN unless thinning."""
         if self.plan.method != "thinning":
             return np.nan
-        proposed = float(sum(bound.mean for bound in self.plan.bounds.values()))
-        return min(self.integral / proposed, 1) if proposed else np.nan
+        pairs = zip(self.plan.processes.values(), self.plan.bounds.values(), strict=True)
+        kept, proposed = np.sum([self._thinned(*pair) for pair in pairs], axis=0)
+        return min(float(kept / proposed), 1) if proposed else np.nan
+
+    def _thinned(self, process: Process, bound: Process) -> tuple[float, float]:
+        """The proposals kept and made, which stop with a source's `first` events."""
+        first = self.scenario.first
+        if first is None or self.scenario.conditioned:
+            return float(process.mean), float(bound.mean)
+        cumulative = process.cumulative(self.grid, SHARED)
+        kept, gain = _poisson_up_to(first, cumulative), np.diff(cumulative)
+        still_going = gammaincc(first, cumulative[:-1])
+        exact = np.diff(kept) / np.maximum(gain, 1e-6)
+        still_going = np.where(gain > 1e-6, np.clip(exact, 0, still_going), still_going)
+        return float(kept[-1]), float(still_going @ np.diff(bound.cumulative(self.grid, SHARED)))
+
+
+def _poisson_up_to(most: int, mean: Floats) -> Floats:
+    """E[min(N, most)]."""
+    below = gammaincc(most - 1, mean) if most > 1 else 0
+    return mean * below + most * gammainc(most, mean)
 
 
 def _binomial_tail(least: int, trials: Floats, chance: Floats) -> Floats:

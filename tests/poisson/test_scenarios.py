@@ -87,3 +87,11 @@ def test_the_command_line_gives_pythons_data(method):
     )
     data = simcore.simulate(simcore.preset("daily-arrivals"), n=3, method=method)
     assert table.equals(data.astype({"source": object}))
+
+
+@pytest.mark.parametrize("task", [{}, {"first": 1}, {"first": 3}, {"at_least": 9}], ids=str)
+def test_the_expected_acceptance_rate_is_the_samples(task):
+    bound = {"family": "constant", "rate": 5}
+    scenario = PoissonScenario(window=(0, 2), intensity=SUM, n=40_000, bound=bound, **task)
+    exact = simcore.expected(scenario)["acceptance_rate"].item()
+    assert simcore.simulate(scenario).attrs["acceptance_rate"] == pytest.approx(exact, abs=0.003)
