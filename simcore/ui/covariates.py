@@ -60,7 +60,7 @@ def covariates(
 
         help = "Removes its effects and correlations too."
         controls.action(editor, ("remove covariate",), f"Remove {plain(name)}", help, remove)
-    _add(editor)
+    add_covariate(editor)
     if len(names) > 1:
         _correlations(editor, names)
     if names or editor.table is not None:
@@ -99,14 +99,14 @@ def _one(editor: Editor[Any], name: str, clustered: bool) -> None:
         covariate.family,
     )
     if isinstance(covariate, Categorical | FromTable):
-        _levels(editor, path, covariate, replace)
+        levels_box(editor, path, covariate, replace)
     last = ("exact", "reference", "per", "per_cluster")
     for field in sorted(dict(covariate), key=lambda field: field in last):
         if field not in ("family", "levels") and (field != "per_cluster" or clustered):
             controls.field(editor, (*path, field))
 
 
-def _levels(
+def levels_box(
     editor: Editor[Any],
     path: Path,
     covariate: Categorical | FromTable,
@@ -136,7 +136,7 @@ def _levels(
     editor.explain(key)
 
 
-def _add(editor: Editor[Any]) -> None:
+def add_covariate(editor: Editor[Any]) -> None:
     key = controls.key_of(editor, (), "new covariate")
 
     def add(data: Data) -> None:
