@@ -96,18 +96,12 @@ class EventRule(Spec):
     )
     frailty_correlation: float = parameter(
         "Correlation with the first frailty",
-        "Of the normal scores behind them. At 0 each is drawn anew; at 1 subjects keep their rank.",
+        "Of the normal scores behind this rule's frailty and the first. At 0 each is drawn anew.",
         Slider(0, 1),
         default=0.0,
         ge=-1,
         le=1,
     )
-
-    @model_validator(mode="after")
-    def _check_correlation(self) -> Self:
-        if self.frailty_correlation and self.frailty is None:
-            raise ValueError("frailty_correlation needs a frailty in the same rule.")
-        return self
 
 
 class RiskFree(Spec):

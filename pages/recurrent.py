@@ -1,0 +1,44 @@
+"""Recurrent events: explore frailty, event dependence and the clock, tune, and take the data."""
+
+import streamlit as st
+
+from simcore.recurrent.summaries import overview
+from simcore.ui import sources
+from simcore.ui.export import export_panel
+from simcore.ui.page import model_page
+from simcore.ui.recurrent import pinning, sidebar, snippets, targets, views
+from simcore.ui.show import fold, tabs
+
+with model_page("recurrent", "event-dependent") as editor:
+    view = editor.compute(overview)
+
+    with st.sidebar:
+        sources.scenario_bar(editor)
+        sidebar.main_controls(editor)
+        view = view and sidebar.arms(editor, view)
+        for label, draw in sidebar.FOLDS.items():
+            for _ in fold(label, f"recurrent {label}"):
+                draw(editor)
+        sources.scenario_file(editor)
+
+    if editor.shown != editor.scenario or view is None:
+        sources.ask_for_table(editor)
+    if view is not None:
+        pinned = pinning.pinned_view(editor, view)
+        left, right = st.columns([6, 7])
+        with left:
+            views.timelines(editor, view)
+        with right:
+            views.mean_function(editor, view, pinned)
+        left, right = st.columns([6, 7])
+        with left:
+            views.counts(editor, view, pinned)
+        with right:
+            targets.target_table(editor, view, pinned)
+            sources.tune_button(editor)
+        targets.footnote(editor, view)
+
+        for name in tabs(list(views.TABS), "recurrent"):
+            views.TABS[name](editor, view, pinned)
+
+        export_panel(editor, snippets.analyses)
