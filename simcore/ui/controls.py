@@ -69,13 +69,13 @@ def _stops(usual: Slider, low: float, high: float) -> list[float]:
 
 def _range(editor: Editor[Any], key: str, usual: Slider, value: float) -> tuple[float, float]:
     """The usual range, widened to hold every value that this slider has had."""
-    low, high = editor.memory.get(key, (usual.low, usual.high))
+    low, high = editor.memory.get((key, usual), (usual.low, usual.high))
     reach = 3 if usual.log and 1e-300 < value < 1e300 else 1
     if value > high:
         high = float(f"{value * reach:.3g}")
     if value < low and (value > 0 or not usual.log):
         low = float(f"{value / reach:.3g}")
-    editor.memory[key] = low, high
+    editor.memory[key, usual] = low, high
     return low, high
 
 
