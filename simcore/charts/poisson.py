@@ -97,9 +97,7 @@ def intensity_over_events(
         )
     )
     look_for = "The bars should follow the dashed curve"
-    if not is_intensity:
-        look_for += ": the exact rate of the events that you chose"
-    elif curves["rate"].max() > top:
+    if curves.loc[curves["kept"] | is_intensity, "rate"].max() > top:
         look_for += ", which leaves the top of the chart"
     return alt.layer(
         sample, truth, title=heading("When events happen", look_for), height=_TOP_HEIGHT
@@ -237,6 +235,6 @@ def thinning(points: pd.DataFrame, curves: pd.DataFrame, axes: Axes) -> alt.TopL
     )
     title = heading(
         f"Thinning kept {points['kept'].sum():,} of {len(points):,} proposals",
-        "Points fall evenly under the bound. Those under the intensity become events.",
+        "Points fall under the bound; those under the intensity are kept",
     )
     return alt.layer(both, marks, title=title, height=_METHOD_HEIGHT)

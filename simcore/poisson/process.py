@@ -172,8 +172,10 @@ def _starts(breaks: object, steps: int, series: Series) -> Floats:
     if breaks is not None or steps == 1:
         inner = np.maximum(np.asarray(() if breaks is None else breaks, dtype=float), series.low)
         return np.insert(inner, 0, series.low, axis=-1)
-    if series.start.max() > series.low or series.stop.min() < series.high or series.high == np.inf:
-        raise InputError("needs breaks: equal steps can only divide one finite window.")
+    if series.start.max() > series.low or series.stop.min() < series.high:
+        raise InputError(
+            "needs breaks: equal steps can only divide a window that all series share."
+        )
     return np.linspace(series.low, series.high, steps + 1)[:-1]
 
 

@@ -23,9 +23,9 @@ from simcore.poisson.arguments import (
 )
 from simcore.poisson.events import Events
 from simcore.poisson.horizon import horizon
-from simcore.poisson.model import Method, Task
+from simcore.poisson.model import Expression, Method, Step, Task
 from simcore.poisson.previous import previous
-from simcore.poisson.process import Series
+from simcore.poisson.process import Series, subject_of
 from simcore.poisson.simulate import Plan
 
 Intensity = float | str | Callable[[Any], Any] | Source | Mapping[str, Any]
@@ -95,11 +95,10 @@ def next_events(
         method="inversion", first=_whole("count", count, 1, MAX_ROWS), antithetic=antithetic
     )
     sources = as_sources(intensity)
+    _require_breaks(sources)
     ends = {"after": numbers("after", after), "stop": np.array(np.inf)}
     series = _series(n, ends, multiplier, sources)
-    if any(
-        isinstance(s, Function) or getattr(s, "family", "") == "formula" for s in sources.values()
-    ):
+    if any(isinstance(source, Function | Expression) for source in sources.values()):
         series = dataclasses.replace(series, stop=np.array(horizon(sources, series, count)))
     return Plan(sources, series, task, None).events(_stream(seed))
 
@@ -125,6 +124,7 @@ def previous_event(
     True
     """
     task, sources = Task(method="inversion", antithetic=antithetic), as_sources(intensity)
+    _require_breaks(sources)
     ranks = None if rank is None else _ranks(rank)
     ends = {"start": numbers("start", start), "before": numbers("before", before)}
     series = _series(n, ends, multiplier, sources, {"rank": ranks})
@@ -141,6 +141,12 @@ def expected_count(intensity: Intensity, window: Window, *, multiplier: ArrayLik
     sources = as_sources(intensity)
     series = _series(None, _window(window), multiplier, sources)
     return Plan(sources, series, Task(method="inversion"), None).mean[()]
+
+
+def _require_breaks(sources: Sources) -> None:
+    for name, source in sources.items():
+        if isinstance(source, Step | StepMatrix) and source.breaks is None:
+            raise InputError(f"{subject_of(name)} needs breaks, as there is no window to divide.")
 
 
 def _window(window: Any) -> dict[str, Floats]:

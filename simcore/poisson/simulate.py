@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from simcore.parts.arrays import Floats, Ints, allow_infinity
+from simcore.parts.arrays import TINY, Floats, Ints, allow_infinity
 from simcore.parts.errors import InputError
 from simcore.parts.limits import MAX_ROWS, check_rows
 from simcore.parts.streams import Stream
@@ -83,7 +83,7 @@ class Plan:
 
     def check_possible(self, fewest: Ints | int) -> None:
         """Each series must be able to have its `fewest` events, at times that can be told apart."""
-        if np.any(empty := (self.mean == 0) & (fewest > 0)):
+        if np.any(empty := (self.mean < TINY) & (fewest > 0)):
             raise InputError(
                 f"The intensity is 0 throughout the window{_first_series(empty)}, or too near 0 "
                 "to tell, so no event can occur. Drop the condition, or move the window."

@@ -55,7 +55,7 @@ def intensity(scenario: PoissonScenario, family: str) -> dict[str, Any]:
 def bound(scenario: PoissonScenario, family: str) -> dict[str, Any]:
     """A little above every source, as far as a fine grid shows."""
     law, (start, stop) = _law(scenario), scenario.window
-    t = law.grid[1:]
+    t = law.grid[law.grid > start + 1e-9 * (stop - start)]
     rates = np.array([process.rate(t, SHARED) for process in law.plan.processes.values()])
     highest, edges = rates.max(axis=0), np.linspace(start, stop, _STEPS + 1)
 
@@ -64,7 +64,7 @@ def bound(scenario: PoissonScenario, family: str) -> dict[str, Any]:
 
     margin = (stop - start) / 400
     near = ((t > low - margin) & (t < high + margin) for low, high in pairwise(edges))
-    with np.errstate(over="ignore"):
+    with np.errstate(over="ignore", invalid="ignore"):
         steepest = above(np.abs(np.diff(rates) / np.diff(t)))
     fields: dict[str, dict[str, Any]] = {
         "constant": {"rate": above(highest)},

@@ -15,7 +15,7 @@ from simcore.poisson.expected import Law
 from simcore.poisson.model import PoissonScenario
 from simcore.poisson.simulate import Plan
 
-_USUAL_DRAWS, _MOST_DRAWS = 600_000, 5_000_000
+_USUAL_DRAWS, _MOST_DRAWS = 1_000_000, 5_000_000
 _TIME_BINS, _MOST_BARS, _MOST_CURVES = 60, 50, 4
 _MOST_POINTS, _MOST_POOLED, _RASTER_ROWS = 1500, 20_000, 20
 
@@ -68,7 +68,7 @@ def _span(law: Law) -> tuple[float, float]:
     if law.scenario.first is None or law.moment(1) == 0:
         return start, stop
     over = law.grid[np.argmax(law.events_by(law.grid) >= 0.9995 * law.moment(1))]
-    halvings = math.floor(math.log2((stop - start) / (over - start)))
+    halvings = math.floor(math.log2(stop - start) - math.log2(max(over, law.grid[1]) - start))
     return (start, stop) if halvings < 1 else (start, start + (stop - start) * 0.5**halvings)
 
 

@@ -155,9 +155,13 @@ class FromRate(Tabulated):
 
         It is read from points that resolve the rate, with a margin, so it is not a proof.
         """
-        fine = np.union1d(edges, self._table.edges)
-        highest = self._rates(fine[:-1], fine[1:]).max(axis=0)
-        return 1.02 * np.maximum.reduceat(highest, np.searchsorted(fine, edges[:-1]))
+        inner = self._table.edges[1:-1]
+        first, last = np.searchsorted(inner, edges[:-1], "right"), np.searchsorted(inner, edges[1:])
+        return 1.02 * np.maximum(np.maximum.reduceat(self._peaks, first), self._peaks[last])
+
+    @cached_property
+    def _peaks(self) -> Floats:
+        return self._rates(self._table.edges[:-1], self._table.edges[1:]).max(axis=0)
 
 
 class FromFormula(FromRate):
@@ -172,7 +176,8 @@ class FromFormula(FromRate):
     def _hidden(self, left: Floats, right: Floats) -> Floats:
         low, high, rough = self._formula.bounds({"t": (left, right)})
         # Near 0/0 the bounds stay infinite however narrow the cell.
-        rough &= right - left > 1e-30 * (self._high - self._low)
+        vanishing = right - left < 1e-30 * min(self._high - self._low, 1)
+        rough &= ~(vanishing & (np.isinf(low) | np.isinf(high)))
         with np.errstate(over="ignore", invalid="ignore"):
             return np.where(rough, (high - low) * (right - left), 0)
 

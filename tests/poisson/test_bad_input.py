@@ -97,6 +97,8 @@ def test_the_bound_is_checked_at_every_proposal():
         (lambda: poisson.sample(1, (0, 1), bound=1e12), "closer bound"),
         (lambda: poisson.sample(0, (0, 1), 10**12), "Lower n"),
         (lambda: poisson.next_events("1 / (1 + t)", 0, count=99), "Give the wait an end"),
+        (lambda: poisson.next_events({"a": "t", "b": Step(rates=[1, 2])}, 0), "'b' needs breaks"),
+        (lambda: poisson.previous_event(Step(rates=[1, 2]), 3), "needs breaks"),
         (lambda: poisson.previous_event(0, 1, rank=2), "0 throughout"),
         (lambda: poisson.previous_event(1, 1, rank=1.5), "rank: must be a whole"),
         (lambda: Step(rates=[1, 2], breaks=[0, 1, 2]), "2 rates need 1 breaks"),

@@ -151,6 +151,8 @@ def test_an_intensity_of_zero_gives_no_events(intensity, method):
     ("formula", "window", "exact"),
     [
         ("t^-0.9", (0, 1), 10),
+        ("exp(-t)", (7, 1e300), math.exp(-7)),
+        ("t^2 * exp(-t)", (0, 1e100), 2),
         ("abs(t - 5)^-0.5", (0, 10), 4 * math.sqrt(5)),
         ("t^2 - 2 * t + 1", (0, 3), 3),
         ("exp(-t^2)", (-1e3, 2e3), math.sqrt(math.pi)),

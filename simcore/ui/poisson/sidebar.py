@@ -45,8 +45,8 @@ def _family(editor: Page, path: Path) -> None:
         alone = scenario.replace(intensity=current)
         if family == "sum":
             sources = {
-                "first": data["intensity"],
-                "second": suggestions.intensity(alone, "constant"),
+                "source 1": data["intensity"],
+                "source 2": suggestions.intensity(alone, "constant"),
             }
             put(data, path, {"family": "sum", "sources": sources})
         else:

@@ -46,17 +46,14 @@ def figures(view: Overview) -> None:
     }
     if view.events.method == "thinning":
         shown["acceptance"] = "Proposals kept", _share
-    with st.container(horizontal=True, gap="medium"):
+    with st.container(horizontal=True, gap="small"):
         for row, (label, written) in shown.items():
             simulated, expected = table.loc[row]
             text = f":gray[{label}]  \n**{written(simulated)}** :gray[expected] {written(expected)}"
             st.markdown(text, width="content")
-        series = f"{view.events.n:,} series"
-        if view.events.n < view.scenario.n:
-            series = f"the first {view.events.n:,} of {view.scenario.n:,} series"
-        st.markdown(
-            f":gray[Method]  \n**{_name(view.events.method)}** :gray[on {series}]", width="content"
-        )
+        drawn, wanted = view.events.n, view.scenario.n
+        series = f"{drawn:,} series" if drawn == wanted else f"{drawn:,} of {wanted:,} series"
+        st.markdown(f":gray[{_name(view.events.method)}]  \n{series}", width="content")
 
 
 def times(editor: Page, view: Overview) -> None:
@@ -97,13 +94,13 @@ def _picture(
 
 _EXPLANATIONS = {
     "inversion": (
-        "Inversion carries points through the cumulative intensity",
-        "Points come at rate 1 up the side. Where the curve is steep, many land in a short time.",
+        "Inversion turns points into times",
+        "Points come at rate 1 up the side; a steep curve crowds them in time",
         "Cumulative intensity",
     ),
     "order-statistics": (
         "Order statistics draw the count first",
-        "That many uniform points, in order, are carried through the curve to their times.",
+        "Then that many uniform points pass through the curve",
         "Share of the cumulative intensity",
     ),
 }
@@ -141,11 +138,13 @@ def _compared(scenario: PoissonScenario, _: object) -> pd.DataFrame:
 
 
 def compare(editor: Page, view: Overview) -> None:
-    help = "Draws up to 10,000 series by each method, and tests them against the exact law."
-    if st.button("Compare the methods", help=help):
+    if st.button("Compare the methods"):
         editor.memory["compared"] = editor.shown
     if editor.memory.get("compared") != editor.shown:
-        st.caption("All three are exact, so they should differ only by chance, and in speed.")
+        st.caption(
+            "Draws up to 10,000 series by each method, and tests them against the exact law. All "
+            "three are exact, so they should differ only by chance, and in speed."
+        )
         return
     table = editor.cached(_compared)
     for method, problem in zip(table["method"], table["problem"], strict=True):
@@ -174,8 +173,8 @@ def _measures(row: pd.Series, view: Overview) -> dict[str, str]:
         "Series": f"{row['series']:,.0f}",
         "Microseconds per series": f"{1e6 * row['seconds'] / row['series']:,.2f}",
         "Proposals kept": written(row["acceptance_rate"], ".1%"),
-        "Bias of the mean count": f"{row['mean_bias']:+.3f} (SE {row['mean_se']:.3f})",
-        "Bias of its variance": f"{row['variance_bias']:+.3f} (SE {row['variance_se']:.3f})",
+        "Bias of the mean count": f"{row['mean_bias']:+.2g} (SE {row['mean_se']:.2g})",
+        "Bias of its variance": f"{row['variance_bias']:+.2g} (SE {row['variance_se']:.2g})",
         f"95% of counts (exact: {exact})": f"{row['lower']:,.0f} to {row['upper']:,.0f}",
         "Counts: chi-square p-value": written(row["counts_p"], ".2g"),
         "Counts: Wasserstein distance": written(row["counts_distance"], ".2g"),
