@@ -21,10 +21,12 @@ from simcore.cohort.piecewise import Baseline, Smooth, Steps
 from simcore.cohort.subjects import REFERENCE, reference_subjects
 from simcore.cohort.times import Probabilities
 from simcore.parts.arrays import TINY, Floats, allow_infinity
+from simcore.parts.errors import warn
 
 _REFERENCE_CELLS = 2**21
 _NEVER, _CERTAIN = 1e-30, 20.0  # the hazard of an interval that all, or none, survive
 _NEARLY_ALL = 0.99
+_POOR_FIT = 0.05
 _GRID_POINTS = 512
 
 
@@ -32,8 +34,7 @@ _GRID_POINTS = 512
 def _reference_log_ratios(scenario: CohortScenario, own: OwnTable | None) -> Floats:
     """A row per interval and a column per subject."""
     drawn = generator(scenario, own)
-    cells = _REFERENCE_CELLS // (2 if len(scenario.covariates) > 12 else 1)
-    n = min(max(cells // scenario.intervals, 512), 2**15)
+    n = min(max(_REFERENCE_CELLS // scenario.intervals, 512), 2**15)
     subjects = reference_subjects(scenario, drawn.recipe, own, n)
     histories = Histories(scenario, subjects, drawn.within, REFERENCE)
     log_ratios = np.empty((scenario.intervals, subjects.n))
@@ -170,6 +171,18 @@ def intercepts(scenario: CohortScenario, own: OwnTable | None) -> Floats:
         return -float((np.diff(gap) if events <= _NEARLY_ALL else gap[1:]) @ followed)
 
     return shape + _root(excess)
+
+
+def warn_of_a_poor_spline(scenario: CohortScenario, own: OwnTable | None) -> None:
+    if scenario.event_times is None or scenario.intercept != "spline":
+        return
+    wanted = target_survival(scenario, own, _ends(scenario))
+    if (distance := np.abs(binomial_survival(scenario, own) - wanted).max()) > _POOR_FIT:
+        warn(
+            f"A spline with {scenario.knots} knots follows these event times poorly: the two "
+            f"distribution functions differ by up to {distance:.2f}. Use more knots, or another "
+            "method."
+        )
 
 
 def _root(rising: Callable[[float], float]) -> float:

@@ -7,7 +7,7 @@ turns each block of its source into its own, and remembers what it needs of the 
 from abc import abstractmethod
 from collections.abc import Callable
 from itertools import pairwise
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -146,7 +146,7 @@ class Weighted(Derived, VaryingNumber):
         default=None,
         gt=0,
     )
-    weights: tuple[Number, ...] | None = Field(
+    weights: tuple[Annotated[Number, Field(ge=-1e50, le=1e50)], ...] | None = Field(
         default=None,
         min_length=1,
         title="Weights",

@@ -80,9 +80,11 @@ class Histories:
                     place = own.child("certain").uniform(np.arange(subjects.n))
                     self._certain[name] = (place * scenario.intervals).astype(np.int64)
 
-    def sweep(self, wanted: Callable[[Ints, int], Bools] | None = None) -> Iterator[Stretch]:
+    def sweep(
+        self, wanted: Callable[[Ints, int], Bools] | None = None, at_most: int | None = None
+    ) -> Iterator[Stretch]:
         """`wanted` says which subjects are still needed after a time. Left out: everyone."""
-        subjects, first = np.arange(self.subjects.n), 0
+        subjects, first = np.arange(self.subjects.n)[:at_most], 0
         # Looking up each subject's state costs more than a few intervals of a light history.
         fewest = 4 if len(self.scenario.covariates) - len(self.fixed) <= 4 else 1
         while first < self.scenario.intervals and len(subjects):

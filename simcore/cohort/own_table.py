@@ -10,7 +10,7 @@ from simcore.cohort.derived import Derived
 from simcore.cohort.model import LEVELS, CohortScenario, correlatable, is_yes_or_no, pairs
 from simcore.cohort.variables import Repeated
 from simcore.parts.arrays import Bools, Floats, Ints
-from simcore.parts.covariate_table import table_values
+from simcore.parts.covariate_table import _column, table_values
 from simcore.parts.covariates import Bernoulli, Covariate
 from simcore.parts.errors import InputError
 
@@ -52,11 +52,11 @@ def subjects_in(table: pd.DataFrame) -> int:
 
 
 def read_own_table(scenario: CohortScenario, table: pd.DataFrame | None) -> OwnTable | None:
-    headings = set() if table is None else {_fold(column) for column in table.columns}
     wanted = {
         name: Bernoulli(p=0.5) if is_yes_or_no(covariate) else covariate
         for name, covariate in scenario.covariates.items()
-        if _fold(name) in headings or not isinstance(covariate, Derived)
+        if not isinstance(covariate, Derived)
+        or (table is not None and _column(table, name) is not None)
     }
     if table is None:
         table_values(wanted, None)  # refuses a scenario that needs a table
@@ -75,17 +75,6 @@ def read_own_table(scenario: CohortScenario, table: pd.DataFrame | None) -> OwnT
     _check_cover(subject, start, stop, ids, scenario.intervals, varying or list(columns))
     keys = subject * scenario.intervals + start.astype(np.int64)
     return OwnTable(ids, scenario.intervals, keys, columns, frozenset(varying))
-
-
-def _fold(text: object) -> str:
-    return " ".join(str(text).split()).casefold()
-
-
-def _column(table: pd.DataFrame, name: str) -> "pd.Series | None":
-    found = [i for i, column in enumerate(table.columns) if _fold(column) == name]
-    if len(found) > 1:
-        raise InputError(f"The covariate table has {len(found)} columns named {name}. Keep one.")
-    return table.iloc[:, found[0]] if found else None
 
 
 def _subjects(table: pd.DataFrame) -> tuple[Ints, pd.Index]:

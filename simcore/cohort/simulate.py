@@ -10,8 +10,8 @@ from simcore.cohort.binomial import Binomial
 from simcore.cohort.generator import generator
 from simcore.cohort.histories import Histories, Stretch
 from simcore.cohort.layouts import LOG_RATIO, Rows, hidden_columns, identifiers
-from simcore.cohort.memory import RISK_FIELDS, TIME_FIELDS, remember
-from simcore.cohort.model import CohortScenario
+from simcore.cohort.memory import RISK_FIELDS, remember
+from simcore.cohort.model import SOURCES, CohortScenario
 from simcore.cohort.own_table import OwnTable, read_own_table
 from simcore.cohort.permutation import Permutation
 from simcore.cohort.piecewise import PiecewiseExponential
@@ -22,7 +22,6 @@ from simcore.cohort.times import Observed
 from simcore.parts.arrays import TINY, Floats
 from simcore.parts.errors import collect_warnings, warn
 from simcore.parts.intervals import widen_short_intervals
-from simcore.parts.limits import MAX_ROWS_IN_APP
 from simcore.parts.scenario import Request
 from simcore.parts.streams import Stream
 
@@ -34,20 +33,18 @@ def simulate(scenario: CohortScenario, request: Request) -> pd.DataFrame:
 
 
 def estimate_rows(scenario: CohortScenario, request: Request) -> float:
-    most = float(scenario.n * scenario.intervals)
-    if request.layout == "covariates" or (
-        request.covariates is not None and most <= MAX_ROWS_IN_APP
-    ):
-        return most
+    if request.layout == "covariates":
+        return scenario.n * scenario.intervals
     with collect_warnings():
         own = read_own_table(scenario, request.covariates)
         return scenario.n * _rows_per_subject(scenario, own)
 
 
-@remember(*RISK_FIELDS, *TIME_FIELDS, "observed")
+@remember(*RISK_FIELDS, *SOURCES, "censoring")
 def _rows_per_subject(scenario: CohortScenario, own: OwnTable | None) -> float:
+    """In a small sample by permutation, which is the quickest to set up."""
     n = min(_PILOT_SUBJECTS, 2**17 // scenario.intervals + 20)
-    pilot = scenario.model_copy(update={"n": n})
+    pilot = scenario.model_copy(update={"n": n, "method": "permutation"})
     return len(_table(pilot, own, Request(REFERENCE.child("pilot"), "counting"))) / n
 
 
@@ -104,6 +101,7 @@ def _sampler(scenario: CohortScenario, own: OwnTable | None, stream: Stream) -> 
         return PiecewiseExponential(calibration.baseline(scenario, own), censoring, stream)
     censoring = np.ceil(censoring)
     if scenario.method == "binomial":
+        calibration.warn_of_a_poor_spline(scenario, own)
         return Binomial(calibration.intercepts(scenario, own), scenario.link, censoring, stream)
     if scenario.observed is not None:
         event, censoring = _observed_pairs(scenario.observed, scenario.n, stream)

@@ -178,7 +178,12 @@ class Repeated(VaryingNumber):
         "Slope", "The average change per interval.", Slider(-1, 1), default=0.0, ge=-1e50, le=1e50
     )
     slope_sd: float = parameter(
-        "SD of slopes", "How much subjects' slopes differ.", Slider(0, 1), default=0, ge=0, le=1e50
+        "SD of slopes",
+        "How much subjects' slopes differ.",
+        Slider(0, 1),
+        default=0.0,
+        ge=0,
+        le=1e50,
     )
 
     @model_validator(mode="after")
@@ -221,8 +226,8 @@ class Repeated(VaryingNumber):
         def taken(level_sd: float) -> float:
             return log_moment(2, level_sd) - 2 * log_moment(1, level_sd)
 
-        level_sd = 0.0
-        if self._left(room, taken(0), len(time)) > 1e-12:
+        level_sd, overflows = 0.0, (abs(slope) + slope_sd) * time[-1] > 300
+        if self._left(room, math.inf if overflows else taken(0), len(time)) > 1e-12:
             level_sd = brentq(lambda sd: taken(sd) - room, 0, 2 * math.sqrt(room) + 1)
         level = math.log(self.mean) - noise / 2 - log_moment(1, level_sd)
         return Spread(level, level_sd, slope, slope_sd, math.sqrt(noise))

@@ -92,7 +92,7 @@ def test_a_high_correlation_of_two_binary_variables_is_met(cohort):
 
 @pytest.mark.parametrize("level", ["between_subjects", "within_subjects"])
 def test_an_impossible_matrix_is_repaired_and_the_sample_has_the_repair(cohort, level):
-    covariates = dict.fromkeys("abc", {"family": "repeated", "mean": 0, "sd": 1})
+    covariates = {name: {"family": "repeated", "mean": 0, "sd": 1} for name in "abc"}
     scenario = cohort(n=20_000, covariates=covariates, **{level: {"a": {"b": 1, "c": 1}}})
     listed = "not positive definite: a and b from 1 to 0.761.*b and c from 0 to 0.157"
     for _ in range(2):  # the second call finds the repair remembered, and warns all the same

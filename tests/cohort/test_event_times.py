@@ -82,6 +82,12 @@ def test_event_times_follow_the_wanted_distribution(method, distance, times, cdf
     assert np.abs(found - cdf(days)).max() < distance + stats.kstwo.isf(0.001, n)
 
 
+def test_a_spline_that_cannot_follow_the_times_says_so(cohort):
+    times = {"family": "table", "times": [2, 15], "probabilities": [0.4, 0.4], "beyond": 0.2}
+    with pytest.warns(SimcoreWarning, match="follows these event times poorly"):
+        simcore.simulate(cohort(event_times=times, method="binomial"))
+
+
 def test_only_the_logit_link_gives_odds_ratios(cohort):
     fields = {"n": 100_000, "intervals": 1, "covariates": ARM, "hazard_ratios": {"arm": 3}}
     for link, scale in (("logit", lambda p: p / (1 - p)), ("cloglog", lambda p: -np.log1p(-p))):

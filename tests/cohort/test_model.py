@@ -32,6 +32,7 @@ def test_true_coefficients_are_per_unit_and_against_the_reference(cohort):
         (GROUP | {"family": "multinomial", "odds_ratios": {"a": {"later": 2}}}, "not an earlier"),
         (REPEATED | {"slope_sd": 1}, "variance cannot hold together"),
         (REPEATED | {"slope": 1, "distribution": "lognormal"}, "variance cannot hold together"),
+        (REPEATED | {"slope": 1e50, "distribution": "lognormal"}, "variance cannot hold together"),
         (REPEATED | {"mean": -1, "distribution": "lognormal"}, "log-normal mean"),
         ({"family": "cumulative", "of": "later"}, "earlier covariate"),
         ({"family": "cumulative", "of": "group"}, "that is a number"),

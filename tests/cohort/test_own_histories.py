@@ -117,9 +117,9 @@ def test_a_table_of_the_wrong_shape_is_refused(scenario, table, message):
 
 
 def test_a_correlation_cannot_join_a_supplied_and_a_drawn_variable(cohort):
-    covariates = dict.fromkeys("ab", {"family": "normal", "mean": 0, "sd": 1})
+    covariates = {name: {"family": "normal", "mean": 0, "sd": 1} for name in "ab"}
     scenario = cohort(covariates=covariates, between_subjects={"a": {"b": 0.5}})
     table = pd.DataFrame({"a": [1, 2], "b": [4, 3]})
     assert list(simcore.simulate(scenario, covariates=table).b) == [4, 3]
-    with pytest.warns(SimcoreWarning), pytest.raises(InputError, match="only one of them"):
+    with pytest.raises(InputError, match="only one of them"):
         simcore.simulate(scenario, covariates=table[["a"]])

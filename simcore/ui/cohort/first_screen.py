@@ -1,0 +1,141 @@
+"""The first screen: exposure lanes, the Cox fit beside the truth, and the share censored."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import streamlit as st
+
+from simcore.analysis.cohort import fit_cohort
+from simcore.charts import cohort as charts
+from simcore.cohort import summaries
+from simcore.cohort.model import CohortScenario
+from simcore.parts.errors import InputError
+from simcore.ui import controls, show
+from simcore.ui.editor import Data, Editor
+from simcore.ui.text import in_unit, plain
+
+Page = Editor[CohortScenario]
+
+_RATIOS = ["truth", "estimate", "lower", "upper"]
+_OUTCOMES = {
+    "censored": "Censored, %",
+    "events": "With an event, %",
+    "median_event_time": "Median event time",
+    "mean_follow_up": "Mean follow-up",
+}
+_SHARES = ("censored", "events")
+_HELP = {
+    "target": "The share that you want, censored or with an event. Type it, then press Tune.",
+    "expected": "The value in the whole population.",
+    "simulated": "The value in this sample.",
+}
+
+
+@dataclass(frozen=True)
+class Figures:
+    view: summaries.Overview
+    fit: pd.DataFrame | None
+
+    @property
+    def has_many_terms(self) -> bool:
+        return self.fit is not None and len(self.fit) > 20
+
+
+def figures(scenario: CohortScenario, table: pd.DataFrame | None) -> Figures:
+    view = summaries.overview(scenario, table)
+    return Figures(view, fit_cohort(view.scenario, view.data) if scenario.hazard_ratios else None)
+
+
+def time_axis(scenario: CohortScenario) -> str:
+    return in_unit("Time since entry", scenario.time_unit)
+
+
+def gives_odds_ratios(scenario: CohortScenario) -> bool:
+    return scenario.method == "binomial" and scenario.link == "logit"
+
+
+def lanes(view: summaries.Overview) -> None:
+    names = view.exposures
+    exposure = names[0] if names else None
+    if len(names) > 1:
+        exposure = names[controls.pick("Exposure to show", names, "cohort lanes")]
+    exits, episodes = summaries.lanes(view, exposure)
+    axis, end = time_axis(view.scenario), view.scenario.intervals
+    show.chart(charts.lanes(exits, episodes, exposure, axis, end), "lanes")
+
+
+def outcomes(editor: Page, view: summaries.Overview) -> None:
+    rows = summaries.outcomes(view).loc[list(_OUTCOMES)]
+    rows.loc[list(_SHARES)] *= 100
+    rows = rows.map(lambda value: float(f"{value:.12g}"))
+    rows.insert(0, "outcome", list(_OUTCOMES.values()))
+    config: dict[str, Any] = {"outcome": st.column_config.TextColumn("Outcome")}
+    for name, help in _HELP.items():
+        digits = "%.6g" if name == "target" else "%.1f"
+        config[name] = st.column_config.NumberColumn(name.capitalize(), help=help, format=digits)
+
+    def change(data: Data, row: int, column: str, value: float | None) -> None:
+        if (statistic := list(_OUTCOMES)[row]) not in _SHARES:
+            raise InputError("A target is a share: type it in one of the first two rows.")
+        if value is not None and not 0 < value < 100:
+            raise InputError(f"A target must be between 0% and 100% (got {value:g}).")
+        data["target"] = None if value is None else {statistic: float(f"{value / 100:.12g}")}
+
+    fixed = [name for name in rows if name != "target" or editor.shown != editor.scenario]
+    rows = rows.reset_index(drop=True)
+    controls.table(
+        editor, ("target",), rows, change, column_config=config, disabled=fixed, row_height=28
+    )
+
+
+def cox_fit(editor: Page, figures: Figures) -> None:
+    view, fit = figures.view, figures.fit
+    if fit is None:
+        st.info("Move a hazard ratio in the sidebar, and a Cox fit appears here beside the truth.")
+        return
+    steps = fit["term"].map(view.steps).fillna(1)
+    ratios = np.exp(fit[_RATIOS].mul(steps, axis=0).clip(-50, 50))
+    labels = [t if s == 1 else f"{t}, per {s:g}" for t, s in zip(fit["term"], steps, strict=True)]
+    farthest = max(ratios["truth"].max(), 1 / ratios["truth"].min())
+    reach = editor.axis_end("ratios", max(1.6 * farthest, 3))
+    chart = charts.forest(ratios.assign(term=labels), reach, gives_odds_ratios(view.scenario))
+    show.chart(chart, "forest")
+
+
+def cox_table(figures: Figures) -> None:
+    if (fit := figures.fit) is None:
+        return
+    ratios = np.exp(fit[_RATIOS].clip(-700, 700)).map("{:#.4g}".format).where(fit[_RATIOS].notna())
+    table = pd.DataFrame(
+        {
+            "Term": fit["term"],
+            "Truth": ratios["truth"],
+            "Cox fit": ratios["estimate"],
+            "95% interval": (ratios["lower"] + " to " + ratios["upper"]).fillna(fit["problem"]),
+        }
+    )
+    height: Any = 260 if len(table) > 8 else "auto"
+    st.dataframe(table, hide_index=True, placeholder="", row_height=28, height=height)
+
+
+def footnote(editor: Page, view: summaries.Overview) -> None:
+    notes = ["The Cox table gives each ratio per unit of its covariate."] * bool(view.steps)
+    if gives_odds_ratios(view.scenario):
+        notes.append(
+            "With the logit link the true values are odds ratios, which a Cox fit approaches only "
+            "if few have the event in any one interval."
+        )
+    if count := view.data.attrs.get("hazard_evaluations"):
+        events = int(view.last["status"].sum())
+        notes.append(f"Rejection sampling evaluated {count:,} hazards for {events:,} events.")
+    if view.own_subjects not in (None, editor.shown.n):
+        notes.append(
+            f"The subjects of your table are sampled with replacement. To use each of them once, "
+            f"set Subjects to {view.own_subjects}."
+        )
+    if view.scenario.n < editor.shown.n:
+        notes.append(f"The page draws a sample of {view.scenario.n:,}; the download has your size.")
+    if notes:
+        st.caption(plain(" ".join(notes)))
