@@ -46,7 +46,7 @@ def figures(view: Overview) -> None:
     }
     if view.events.method == "thinning":
         shown["acceptance"] = "Proposals kept", _share
-    with st.container(horizontal=True, gap="small"):
+    with st.container(horizontal=True, gap="medium"):
         for row, (label, written) in shown.items():
             simulated, expected = table.loc[row]
             text = f":gray[{label}]  \n**{written(simulated)}** :gray[expected] {written(expected)}"
