@@ -9,7 +9,7 @@ from scipy.interpolate import CubicSpline
 from scipy.linalg import expm
 
 from simcore.parts.arrays import Floats, allow_infinity
-from simcore.parts.distributions import Exponential
+from simcore.parts.distributions import Exponential, Weibull
 from simcore.recurrent.dependence import CountDependence
 from simcore.recurrent.model import RecurrentScenario
 
@@ -25,9 +25,9 @@ def birth_moments(scenario: RecurrentScenario) -> Moments | None:
     dependence, stages = scenario.dependence, scenario.stages
     if dependence and dependence.slope == 0:
         dependence = None
-    constant = isinstance(scenario.baseline, Exponential) or (
-        getattr(scenario.baseline, "family", "") == "weibull"
-        and getattr(scenario.baseline, "shape", 0) == 1
+    baseline = scenario.baseline
+    constant = isinstance(baseline, Exponential) or (
+        isinstance(baseline, Weibull) and baseline.shape == 1
     )
     resets = scenario.clock == "gap" or bool(scenario.reset_probability)
     adds = any(stage.added_rate for stage in stages) or (dependence and dependence.adds)
@@ -39,7 +39,7 @@ def birth_moments(scenario: RecurrentScenario) -> Moments | None:
         or not isinstance(dependence, CountDependence | None)
     ):
         return None
-    level = float(scenario.baseline.hazard(np.array(1.0))) if constant else 1.0
+    level = float(baseline.hazard(np.array(1.0))) if constant else 1.0
     if dependence and dependence.cap is None:
         # A frailty can make the moments of this process infinite, which no quadrature shows.
         plain = dependence.adds and len(stages) == 1 and scenario.frailty is None

@@ -164,8 +164,12 @@ class RecentRateDependence(LinearDependence):
         return self.window, math.inf if self.cap is None else self.cap * self.window + 1
 
     def measure(self, history: History, wait: Floats) -> Floats:
-        forgotten = history.recent[(slice(None),) + (None,) * (wait.ndim - 1)]
-        return (forgotten > wait).sum(axis=0) / self.window
+        waits = np.atleast_2d(wait)
+        kept = history.recent > waits.min(axis=0)
+        count = kept.sum(axis=0)
+        for row in np.flatnonzero((kept & (history.recent <= waits.max(axis=0))).any(axis=1)):
+            count = count - (kept[row] & (history.recent[row] <= wait))
+        return count / self.window
 
     def breaks(self, history: History, horizon: float) -> list[Floats]:
         return list(history.recent)

@@ -99,22 +99,24 @@ def summarise(scenario: RecurrentScenario, curves: Curves) -> dict[str, Value]:
 
 
 def caution(scenario: RecurrentScenario, values: dict[str, Value]) -> None:
-    mean = values["mean"]
+    doubt = max(v.mcse / v.value if v.value else 0 for v in (values["mean"], values["variance"]))
     if can_explode(scenario):
         warn(
             "With no cap this hazard can explode, so the true mean count is infinite. These values "
             "come from a reference sample in which nobody's did. Set dependence.cap."
         )
-    elif mean.mcse > 0.05 * mean.value:
+    elif doubt > 0.2:
         warn(
-            f"The expected mean count is uncertain by {mean.mcse / mean.value:.0%}: few subjects "
-            "of the reference sample account for most of its events."
+            "The count's expected mean and variance are rough, and may be too low: few subjects of "
+            "the reference sample account for most of its events."
         )
 
 
 def count_at(curves: Curves, t: float) -> tuple[Value, Value]:
     """The mean and variance of the count by `t`, had nobody been censored."""
-    moments = np.array([np.interp(t, curves.time, moment) for moment in curves.moments])
+    moments = np.array(
+        [np.interp(t, curves.time, moment, right=np.nan) for moment in curves.moments]
+    )
     return _count(moments, curves.moments_size)
 
 

@@ -1,13 +1,16 @@
 """Noticing that a subject's events will not end, and saying which setting is the cause."""
 
+import math
+
 import numpy as np
 
-from simcore.parts.arrays import Floats, Ints
+from simcore.parts.arrays import TINY, Floats, Ints, allow_infinity
 from simcore.parts.errors import InputError
 from simcore.recurrent.dependence import LinearDependence
 from simcore.recurrent.model import MAX_EVENTS, RecurrentScenario
 
-_FIRST_VERDICT = 256
+_FIRST_FORECAST = 256
+_MOST_RECENT = 500  # as each is looked at for every later event
 
 
 class Watch:
@@ -15,24 +18,37 @@ class Watch:
 
     def __init__(self, scenario: RecurrentScenario, end: Floats) -> None:
         self._scenario, self._end = scenario, end
-        self._time, self._gap = np.zeros(len(end)), np.zeros(len(end))
+        # When each count last reached a power of 2, and how long that doubling took.
+        self._time, self._doubling = np.zeros(len(end)), np.zeros(len(end))
 
-    def check(self, count: int, rows: Ints, time: Floats) -> None:
-        """The subjects in these `rows` have had event number `count` at these times."""
-        if count > MAX_EVENTS and len(rows):
+    def check(self, count: int, rows: Ints, time: Floats, recent: int) -> None:
+        """The subjects in `rows` have had event number `count` at these times, and at most
+        `recent` events that their dependence still remembers."""
+        if len(rows) and count > MAX_EVENTS:
             raise InputError(_explain(self._scenario))
+        if recent > _MOST_RECENT:
+            raise InputError(_explain(self._scenario, f"{_MOST_RECENT} events in one window"))
         if count < 8 or count & (count - 1):
             return
-        gap = (time - self._time[rows]) / (count / 2)  # the mean since the last power of 2
-        if count >= 32 and _is_unbounded(self._scenario) and np.any(gap <= 1e-15 * time):
-            raise InputError(_explain(self._scenario))  # time has stopped
-        if count >= _FIRST_VERDICT:
-            # The earlier the verdict, the further beyond the limit the forecast must lie.
-            beyond = MAX_EVENTS * max(1.2, 2048 / count)
-            steady = gap <= 1.25 * self._gap[rows]
-            if np.any(steady & (gap * beyond < self._end[rows] - time)):
-                raise InputError(_explain(self._scenario))
-        self._time[rows], self._gap[rows] = time, gap
+        doubling = time - self._time[rows]
+        time_has_stopped = count >= 32 and np.any(doubling <= 1e-14 * time)
+        if (time_has_stopped and _is_unbounded(self._scenario)) or (
+            count >= _FIRST_FORECAST
+            and np.any(time + self._time_to_limit(count, rows, doubling) < self._end[rows])
+        ):
+            raise InputError(_explain(self._scenario))
+        self._time[rows], self._doubling[rows] = time, doubling
+
+    @allow_infinity
+    def _time_to_limit(self, count: int, rows: Ints, doubling: Floats) -> Floats:
+        """Each doubling of the count takes a multiple of the time that the last one took: 2 at a
+        steady pace, and 1 under exponential growth. Early forecasts get a wide margin."""
+        dependence = self._scenario.dependence
+        speeds_up = dependence is not None and dependence.slope > 0 and dependence.cap is None
+        ratio = doubling / np.maximum(self._doubling[rows], TINY) * (1 + 3 / math.sqrt(count))
+        ratio = np.clip(ratio, 1.01 if speeds_up else 2, 1e10)
+        doublings = math.log2(MAX_EVENTS * max(1, 1024 / count) / count)
+        return doubling * ratio * (ratio**doublings - 1) / (ratio - 1)
 
 
 def _is_unbounded(scenario: RecurrentScenario) -> bool:
@@ -52,8 +68,8 @@ def can_explode(scenario: RecurrentScenario) -> bool:
     return _is_unbounded(scenario) and isinstance(scenario.dependence, LinearDependence)
 
 
-def _explain(scenario: RecurrentScenario) -> str:
-    outcome = f"a subject would have more than {MAX_EVENTS:,} events"
+def _explain(scenario: RecurrentScenario, limit: str = f"{MAX_EVENTS:,} events") -> str:
+    outcome = f"a subject would have more than {limit}"
     dependence = scenario.dependence
     if dependence is None or dependence.slope <= 0:
         causes = ["the baseline's rate", "end_of_study"]

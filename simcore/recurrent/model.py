@@ -206,7 +206,7 @@ class Stage:
     baseline: TimeDistribution
     hazard_ratios: HazardRatios
     frailty: Frailty | None
-    frailty_correlation: float = 1.0
+    frailty_correlation: float | None = None  # None while the subject's first frailty applies
     factor: float = 1.0
     added_rate: float = 0.0
 
@@ -356,10 +356,10 @@ class RecurrentScenario(ScenarioWithCovariates):
         if any(earlier >= later for earlier, later in pairwise(events)):
             raise ValueError(f"the event numbers of by_event must rise (got {events}).")
         for name in self.effect_timing:
-            if name not in (effects := self.stages[-1].hazard_ratios):
+            if name not in self.covariates:
                 raise ValueError(
-                    f"effect_timing names {name!r}, which has no hazard ratio. "
-                    + choices(name, effects)
+                    f"effect_timing names {name!r}, which is not a covariate. "
+                    + choices(name, self.covariates)
                 )
         for name, covariate in self.covariates.items():
             if covariate.per_cluster:

@@ -18,7 +18,8 @@ from simcore.recurrent.spell import Spell
 from simcore.recurrent.subjects import Subjects
 from simcore.recurrent.thinning import thin
 
-_TOLERANCE = 1e-8
+# Of each panel's estimated error in cumulative hazard. The errors themselves are far smaller.
+_TOLERANCE, ROUGH_TOLERANCE = 1e-8, 1e-3
 _BLOCK = 2**15  # subjects, whose arrays then stay in the processor's cache
 
 
@@ -98,12 +99,11 @@ def rounds(
         if count + 1 in stages:
             stage = stages[count + 1]
             effects, timed = _effects(scenario, stage, subjects)
-            own_frailty = stage.frailty is not stages[1].frailty
         index, end = subjects.index[rows], ends[rows]
         frailty = (
-            subjects[rows].frailty_for(stage, count + 1, stream)
-            if own_frailty
-            else subjects.frailty[rows]
+            subjects.frailty[rows]
+            if stage.frailty_correlation is None
+            else subjects[rows].frailty_for(stage, count + 1, stream)
         )
         spell = Spell(
             count=count,
@@ -131,7 +131,7 @@ def rounds(
             forgotten = forgotten[(forgotten > start).any(axis=1)]
         else:
             forgotten = np.empty((0, len(rows)))
-        watch.check(count, rows, time)
+        watch.check(count, rows, time, len(forgotten))
 
 
 def _effects(

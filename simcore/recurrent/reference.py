@@ -19,7 +19,7 @@ from simcore.parts.streams import Stream
 from simcore.recurrent.curves import Curves, accumulate, middles, not_dropped_out
 from simcore.recurrent.dependence import CountDependence
 from simcore.recurrent.model import RecurrentScenario
-from simcore.recurrent.process import Spells, follow
+from simcore.recurrent.process import ROUGH_TOLERANCE, Spells, follow
 from simcore.recurrent.quadrature import covariates_that_matter, group_count
 from simcore.recurrent.simulate import pilot
 from simcore.recurrent.subjects import Subjects, draw_subjects
@@ -27,7 +27,6 @@ from simcore.recurrent.subjects import Subjects, draw_subjects
 _LARGEST, _SMALLEST = 2**17, 2**10
 _ROWS = 600_000  # that the sample aims to stay within
 _EVEN_EVENTS, _EVEN_COVARIATES = 8, 6
-_TOLERANCE = 1e-3  # of a panel's error estimate; the errors themselves are far smaller
 
 
 @cache
@@ -106,7 +105,7 @@ def _histories(
         beyond += stream.child("beyond").exponential(subjects.index)
         end = np.minimum(scenario.censoring.time_at(beyond), scenario.longest_follow_up)
     subjects = replace(subjects, censoring_time=end)
-    return subjects, follow(scenario, subjects, stream, _TOLERANCE, budget.check)
+    return subjects, follow(scenario, subjects, stream, ROUGH_TOLERANCE, budget.check)
 
 
 def by_reference(

@@ -33,7 +33,7 @@ class Sample:
         """The frailties that apply to these subjects' events of these numbers."""
         frailty = self.subjects.frailty[subject]
         for stage in self.scenario.stages[1:]:
-            if stage.frailty is not self.scenario.frailty:
+            if stage.frailty_correlation is not None:
                 rows = np.flatnonzero(event_number >= stage.event)
                 chosen = self.subjects[subject[rows]]
                 frailty[rows] = chosen.frailty_for(stage, event_number[rows], self.stream)

@@ -5,16 +5,16 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
-from simcore.parts.arrays import Ints
+from simcore.parts.arrays import Floats
 from simcore.parts.scenario import Request
 from simcore.parts.streams import Stream
 from simcore.recurrent.layouts import to_table
-from simcore.recurrent.model import RecurrentScenario
-from simcore.recurrent.process import follow
+from simcore.recurrent.model import MAX_EVENTS, RecurrentScenario
+from simcore.recurrent.process import ROUGH_TOLERANCE, rounds
 from simcore.recurrent.sample import draw_sample
 from simcore.recurrent.subjects import draw_subjects
 
-_PILOT = 256
+_PILOT, _PILOT_EVENTS = 256, 1024
 
 
 def simulate(scenario: RecurrentScenario, request: Request) -> pd.DataFrame:
@@ -30,7 +30,7 @@ def rows(scenario: RecurrentScenario, request: Request) -> float:
     return scenario.n * float(lengths.mean())
 
 
-def pilot(scenario: RecurrentScenario, table: pd.DataFrame | None) -> Ints:
+def pilot(scenario: RecurrentScenario, table: pd.DataFrame | None) -> Floats:
     """The rows of a few subjects, the same for any seed. It refuses a plainly explosive model.
 
     It is always exact, as the discrete method would hide an explosion.
@@ -39,10 +39,16 @@ def pilot(scenario: RecurrentScenario, table: pd.DataFrame | None) -> Ints:
     return _cached_pilot(small) if table is None else _pilot(small, table)
 
 
-def _pilot(scenario: RecurrentScenario, table: pd.DataFrame | None = None) -> Ints:
-    stream = Stream(0).child("pilot")
-    spells = follow(scenario, draw_subjects(scenario, stream, table), stream)
-    return np.bincount(spells.subject)
+def _pilot(scenario: RecurrentScenario, table: pd.DataFrame | None = None) -> Floats:
+    stream, lengths = Stream(0).child("pilot"), np.zeros(scenario.n)
+    subjects = draw_subjects(scenario, stream, table)
+    for one in rounds(scenario, subjects, stream, ROUGH_TOLERANCE):
+        lengths[one.rows] += 1
+        if one.spell.count == _PILOT_EVENTS:  # the rest is taken to go on at the same pace
+            share = np.maximum(one.stop / subjects.end[one.rows], _PILOT_EVENTS / MAX_EVENTS)
+            lengths[one.rows] /= share
+            break
+    return lengths
 
 
 _cached_pilot = lru_cache(maxsize=64)(_pilot)

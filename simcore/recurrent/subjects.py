@@ -45,9 +45,8 @@ class Subjects:
 
     def frailty_for(self, stage: Stage, event: int | Ints, stream: Stream) -> Floats:
         """The frailties that apply to an event number that belongs to `stage`."""
-        if stage.frailty is None:
+        if stage.frailty is None or (rho := stage.frailty_correlation) is None:
             return self.frailty
-        rho = stage.frailty_correlation
         own = stream.child("event frailty").normal(self.index, event) if rho**2 < 1 else 0.0
         return stage.frailty.at_scores(rho * self.score + np.sqrt(1 - rho**2) * own)
 

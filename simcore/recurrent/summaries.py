@@ -89,8 +89,7 @@ def comparison(view: Overview) -> pd.DataFrame:
     for point in target.mean_function:
         value = count_at(view.curves.of(), point.time)[0]
         simulated = estimates.mean_function(view.sample, np.array([point.time]))[0]
-        truth = value.value if point.time <= view.curves.time[-1] else math.nan
-        rows.append(("mean_function", point.time, point.value, truth, simulated, value.size))
+        rows.append(("mean_function", point.time, point.value, value.value, simulated, value.size))
     columns = ["quantity", "time", "target", "expected", "simulated", "reference_size"]
     return pd.DataFrame(rows, columns=columns).astype({"target": float})
 

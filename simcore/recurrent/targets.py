@@ -103,7 +103,7 @@ def _out_of_study(scenario: RecurrentScenario, target: Target) -> str | None:
     }
     times["a time of mean_function"] = max((p.time for p in target.mean_function), default=None)
     for name, time in times.items():
-        if time and time > (end := scenario.end_of_study or scenario.longest_follow_up):
+        if time and time > (end := scenario.longest_follow_up):
             return f"{name} ({time:g}) lies after the end of follow-up ({end:g})."
     if target.terminal and scenario.terminal is None:
         return "a share with the terminal event needs a terminal event. Add one to the scenario."

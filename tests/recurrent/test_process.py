@@ -198,6 +198,16 @@ def test_each_event_can_have_a_frailty_of_its_own(correlation):
     assert np.corrcoef(logs.T)[1, 2] == pytest.approx(correlation**2, abs=0.04)
 
 
+def test_a_rule_draws_its_frailty_anew_even_if_it_is_the_very_same_object():
+    frailty = dependent().frailty
+    same, equal = (
+        simcore.simulate(dependent(frailty=frailty, by_event=[{"event": 2, "frailty": later}]))
+        for later in (frailty, frailty.to_dict())
+    )
+    assert same.equals(equal)
+    assert not same.equals(simcore.simulate(dependent()))
+
+
 @pytest.mark.parametrize("method", [*EXACT, "discrete"])
 def test_a_subjects_history_does_not_depend_on_the_others(method):
     scenario = dependent(**MODELS["recent rate, added"][0], method=method)

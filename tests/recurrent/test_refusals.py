@@ -13,6 +13,7 @@ from tests.recurrent.models import dependent, exponential, plain, weibull
         ({"kind": "count", "added_rate": 50.0}, "dependence.added_rate"),
         ({"kind": "past-rate", "hazard_ratio": 1.5}, "Set dependence.cap"),
         ({"kind": "recent-rate", "window": 0.5, "hazard_ratio": 1.3}, "dependence.hazard_ratio"),
+        ({"kind": "recent-rate", "window": 0.5, "added_rate": 1.0}, "dependence.added_rate"),
         ({"kind": "formula", "count": "N", "gap": "-w"}, "formulas"),
     ],
 )
@@ -48,6 +49,12 @@ def test_a_hazard_that_is_merely_too_high_is_not_called_explosive():
         simcore.simulate(plain(baseline=exponential(1e9)))
 
 
+def test_a_window_holds_a_limited_number_of_events():
+    recent = {"kind": "recent-rate", "window": 1.0, "hazard_ratio": 1.0}
+    with pytest.raises(simcore.InputError, match="500 events in one window"):
+        event_times(exponential(1000.0), [1.0], dependence=recent)
+
+
 def test_too_many_rows_are_refused_before_the_work():
     with pytest.raises(simcore.InputError, match="the limit is 50,000,000"):
         simcore.simulate(dependent(), n=10**9)
@@ -71,7 +78,7 @@ def test_too_many_rows_are_refused_before_the_work():
         ({"dependence": {"kind": "formula", "count": "__import__('os')"}}, "dependence.count"),
         ({"by_event": [{"event": 3}, {"event": 2}]}, "must rise"),
         ({"by_event": [{"event": 2, "hazard_ratios": {"age": 2.0}}]}, "rule for event 2"),
-        ({"effect_timing": {"age": {"delay": 1.0}}}, "has no hazard ratio"),
+        ({"effect_timing": {"age": {"delay": 1.0}}}, "is not a covariate"),
         (
             {"hazard_ratios": None, "covariates": {"stop": {"family": "bernoulli", "p": 0.5}}},
             "Rename",
