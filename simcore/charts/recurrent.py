@@ -151,12 +151,12 @@ def mean_functions(
     if len(targets):
         points = alt.Chart(targets[["time"]].assign(value=targets["target"], series=TARGET))
         layers.append(
-            points.mark_point(shape="diamond", filled=True, size=90, clip=True).encode(
+            points.mark_point(shape="diamond", filled=True, size=90, opacity=1).encode(
                 x, y, _series(names, values), tooltip=_tips(time="Time", value="Target, all arms")
             )
         )
     title = heading(
-        "Mean cumulative function", "The sample (solid) follows its expected curve (dashed)"
+        "Mean cumulative function", "The slope is the rate. Solid: the sample. Dashed: expected"
     )
     return alt.layer(*layers, title=title, height=340)
 

@@ -86,7 +86,7 @@ class Dependence(Spec):
 
 
 class LinearDependence(Dependence):
-    """Multiplies the hazard by  hazard_ratio ** measure,  or adds  added_rate * measure."""
+    """Each `per` of the measure multiplies the hazard by `hazard_ratio`, or adds `added_rate`."""
 
     hazard_ratio: float | None = parameter(
         "Hazard ratio per unit",
@@ -102,6 +102,13 @@ class LinearDependence(Dependence):
         default=None,
         ge=0,
     )
+    per: float = parameter(
+        "Per",
+        "The unit of the measure, such as 0.01 events a day, to which the effect refers.",
+        Slider(0.001, 10, log=True),
+        default=1.0,
+        ge=1e-100,
+    )
 
     @model_validator(mode="after")
     def _check_effect(self) -> Self:
@@ -114,7 +121,7 @@ class LinearDependence(Dependence):
 
     @property
     def slope(self) -> float:
-        return self.added_rate if self.added_rate is not None else math.log(self.hazard_ratio or 1)
+        return (self.added_rate or math.log(self.hazard_ratio or 1)) / self.per
 
 
 class CountDependence(LinearDependence):
@@ -152,7 +159,7 @@ class RecentRateDependence(LinearDependence):
     """The measure is the number of events in the last `window`, over its length."""
 
     label = "Rate in a recent window"
-    symbol = r"\tfrac{N(t^-) - N(t - u)}{u}"
+    symbol = "[N(t^-) - N(t - u)]/u"
 
     kind: Literal["recent-rate"] = "recent-rate"
     window: float = parameter(

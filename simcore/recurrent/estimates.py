@@ -9,6 +9,8 @@ from simcore.recurrent.sample import Sample
 
 Steps = tuple[Floats, Floats]  # the times at which a curve rises, and its values from then on
 
+_FEW = 8  # subjects, with fewer of whom a curve is mostly noise
+
 
 def mean_cumulative(events: Floats, exits: Floats, stopped: Bools) -> Steps:
     """The mean number of events by each time, from subjects who are followed until `exits`.
@@ -25,27 +27,31 @@ def mean_cumulative(events: Floats, exits: Floats, stopped: Bools) -> Steps:
     return times, np.cumsum(going[np.searchsorted(ends, times)] * counts / followed)
 
 
-def read_steps(steps: Steps, at: Floats, until: float = math.inf) -> Floats:
-    """NaN after `until`, when nobody is followed any more."""
+def _read(steps: Steps, at: Floats, until: float) -> Floats:
+    """NaN after `until`."""
     values = np.append(0, steps[1])[np.searchsorted(steps[0], at, side="right")]
     return np.where(at <= until, values, np.nan)
 
 
+def _until_few(exits: Floats, few: int) -> float:
+    return float(np.sort(exits)[-few]) if len(exits) >= few else -1.0
+
+
 def mean_function(sample: Sample, at: Floats, chosen: Bools | None = None) -> Floats:
-    """The mean cumulative function of the chosen subjects."""
+    """The mean cumulative function of the chosen subjects, for as long as a few are followed."""
     spells, dies = sample.spells, sample.subjects.dies
     chosen = np.ones(len(dies), dtype=bool) if chosen is None else chosen
     events, exits = spells.stop[(spells.status == 1) & chosen[spells.subject]], sample.follow_up
     steps = mean_cumulative(events, exits[chosen], dies[chosen])
-    return read_steps(steps, at, exits[chosen].max(initial=-1))
+    return _read(steps, at, _until_few(exits[chosen], min(_FEW, int(chosen.sum()) // 4 + 1)))
 
 
 def still_waiting(sample: Sample, event_number: int, at: Floats) -> Floats:
-    """The Kaplan-Meier curve of the gap before one event number."""
+    """The Kaplan-Meier curve of the gap before one event number, for as long as a few wait."""
     spells = sample.spells
     rows = spells.event_number == event_number
     gaps, status = (spells.stop - spells.start)[rows], spells.status[rows] == 1
-    return 1 - read_steps(mean_cumulative(gaps[status], gaps, status), at, gaps.max(initial=-1))
+    return 1 - _read(mean_cumulative(gaps[status], gaps, status), at, _until_few(gaps, _FEW))
 
 
 def estimates(sample: Sample) -> dict[str, float]:

@@ -103,11 +103,11 @@ def _dependence(scenario: RecurrentScenario) -> Handle | None:
         unit *= getattr(dependence, "window", scenario.horizon / 4)
 
     def move(now: RecurrentScenario, x: Floats) -> dict[str, Any]:
-        slope = dependence.slope + unit * float(x[0])
+        effect = (dependence.slope + unit * float(x[0])) * dependence.per
         change = (
-            {"added_rate": max(slope, 0.0)}
+            {"added_rate": max(effect, 0.0)}
             if dependence.adds
-            else {"hazard_ratio": math.exp(min(max(slope, -700), 700))}
+            else {"hazard_ratio": math.exp(min(max(effect, -700), 700))}
         )
         return {"dependence": dependence.model_copy(update=change)}
 

@@ -26,7 +26,6 @@ _MOST_DOTS = 2000
 _MOST_SPELLS, _MOST_JUMPS = 150, 8  # in a hazard's path, and in each of its spells
 _MOST_ARMS = 8
 _MOST_BARS = 30
-_FEWEST_WAITING = 5
 
 
 @dataclass(frozen=True)
@@ -129,7 +128,7 @@ def lanes_by_arm(view: Overview, count: int) -> Ints:
     return np.argsort(np.argsort(view.arm[:count], kind="stable")) + 1
 
 
-def mean_functions(view: Overview, points: int = 121) -> pd.DataFrame:
+def mean_functions(view: Overview, points: int = 81) -> pd.DataFrame:
     at, arm = np.linspace(0, view.scenario.horizon, points), view.arm
     frames = [
         pd.DataFrame(
@@ -182,22 +181,15 @@ def dispersion(view: Overview) -> float:
 
 
 def gap_curves(view: Overview, until: float, points: int = 101) -> pd.DataFrame:
-    """Kaplan-Meier curves of the first few gaps, each for as long as a few still wait."""
+    """Kaplan-Meier curves of the first few gaps."""
     at = np.linspace(0, until, points)
-
-    def curve(sample: Sample, number: int, fewest: int) -> Floats:
-        spells = sample.spells
-        gaps = np.sort((spells.stop - spells.start)[spells.event_number == number])
-        last = gaps[-fewest] if len(gaps) >= fewest else -1
-        return np.where(at <= last, estimates.still_waiting(sample, number, at), np.nan)
-
     frames = [
         pd.DataFrame(
             {
                 "event_number": number,
                 "gap": at,
-                "simulated": curve(view.sample, number, _FEWEST_WAITING),
-                "expected": curve(view.large, number, 4 * _FEWEST_WAITING),
+                "simulated": estimates.still_waiting(view.sample, number, at),
+                "expected": estimates.still_waiting(view.large, number, at),
             }
         )
         for number in range(1, GAPS_SHOWN + 1)
@@ -222,7 +214,7 @@ def hazard_path(view: Overview, subject: int) -> pd.DataFrame:
     end, parts = sample.follow_up[subject], []
     for one, following in zip(history[:_MOST_SPELLS], [*history[1:], None], strict=False):
         start, stop = one.spell.start[0], one.stop[0]
-        wait = (stop - start) * np.linspace(0.01, 1, 6 + int(160 * (stop - start) / end)) ** 2
+        wait = (stop - start) * np.linspace(0.01, 1, 6 + int(90 * (stop - start) / end)) ** 2
         jumps = np.append(one.spell.breaks()[:, 0], history[0].spell.breaks()[:, 0] - start)
         jumps = jumps[(jumps > 0) & (jumps < (stop - start) * (1 - 1e-5))][:_MOST_JUMPS]
         wait = np.union1d(wait, np.outer(jumps, [1 - 1e-6, 1 + 1e-6]))

@@ -91,11 +91,11 @@ MODELS = {
         lambda r, t, w: base(t) * 0.6 ** (r.n / t),
     ),
     "past rate, added": (
-        _form("past-rate", added_rate=0.3, cap=6),
+        _form("past-rate", added_rate=0.03, per=0.1, cap=6),
         lambda r, t, w: base(t) + 0.3 * np.minimum(r.n / t, 6),
     ),
     "recent rate": (
-        _form("recent-rate", window=0.4, hazard_ratio=1.15, cap=6),
+        _form("recent-rate", window=0.4, hazard_ratio=1.15**2, per=2, cap=6),
         lambda r, t, w: base(t) * 1.15 ** np.minimum(r.recent(t, 0.4), 6),
     ),
     "recent rate, added": (

@@ -47,12 +47,12 @@ def test_it_recovers_a_scenario_from_its_own_expected_values():
         baseline=weibull(0.05, 1.0),
         frailty=gamma(1.5),
         censoring=exponential(0.5),
-        dependence={"kind": "count", "hazard_ratio": 1.0, "cap": 4},
+        dependence={"kind": "count", "hazard_ratio": 1.0, "cap": 4, "per": 2},
         target=wholes(dependent())["value"][names].to_dict(),
     )
     tuned = simcore.tune(start).scenario
     found = [tuned.baseline.shape, tuned.frailty.variance, tuned.dependence.hazard_ratio]
-    assert found == pytest.approx([1.3, 0.5, 1.2], rel=0.03)
+    assert found == pytest.approx([1.3, 0.5, 1.2**2], rel=0.03)
 
 
 def test_points_on_the_mean_function_set_the_shape():

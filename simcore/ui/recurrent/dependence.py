@@ -29,7 +29,8 @@ _EXAMPLES = {"calendar": "0.2 * sin(t)", "gap": "exp(-w)", "count": "0.1 * min(N
 def _one_event(editor: Page, kind: str) -> float:
     """About what one event adds to the measure of the past."""
     window = getattr(editor.scenario.dependence, "window", round_time(editor, 0.25))
-    return {"past-rate": 1 / round_time(editor, 0.5), "recent-rate": 1 / window}.get(kind, 1.0)
+    rates = {"past-rate": 1 / round_time(editor, 0.5), "recent-rate": 1 / window}
+    return float(f"{rates.get(kind, 1):.2g}")
 
 
 def _typical(editor: Page, kind: str, adds: bool) -> Data:
@@ -38,13 +39,15 @@ def _typical(editor: Page, kind: str, adds: bool) -> Data:
         fading = f"0.8 * exp(-w / {round_time(editor, 0.1):g})"
         return {"kind": kind, "gap": fading, "count": _EXAMPLES["count"], "additive": adds}
     unit = _one_event(editor, kind)
-    strength = (
-        {"added_rate": float(f"{0.5 / editor.scenario.horizon / unit:.1g}")}
-        if adds
-        else {"hazard_ratio": float(f"{1.2 ** (1 / unit):.3g}")}
-    )
-    window = {"window": 1 / unit} if kind == "recent-rate" else {}
-    return {"kind": kind, "cap": float(f"{4 * unit:.2g}"), **strength, **window}
+    window = {"window": round_time(editor, 0.25)} if kind == "recent-rate" else {}
+    return {"kind": kind, "cap": 4 * unit, "per": unit, **_strength(editor, adds), **window}
+
+
+def _strength(editor: Page, adds: bool, events: float = 1.0) -> Data:
+    """A moderate effect of a unit that stands for so many events."""
+    if adds:
+        return {"added_rate": float(f"{0.4 * events / editor.scenario.horizon:.1g}")}
+    return {"hazard_ratio": float(f"{1.2 ** min(events, 1000):.4g}")}
 
 
 def form_and_strength(editor: Page) -> None:
@@ -60,13 +63,15 @@ def form_and_strength(editor: Page) -> None:
             path = (*_PATH, name)
             controls.box(editor, path, read=controls.read_text, placeholder=f"such as {example}")
     elif given is not None:
-        unit = _one_event(editor, given.kind)
-        per = "per event" if given.kind == "count" else "per unit of that rate"
+        events = given.per / _one_event(editor, given.kind)
+        per = f"per {given.per:g} of that rate"
+        if given.kind == "count":
+            per = "per event" if given.per == 1 else f"per {given.per:g} events"
         if given.adds:
-            usual = Slider(0, round_up(2 / span(editor).high / unit))
+            usual = Slider(0, round_up(events / span(editor).high))
             name, label = "added_rate", f"Added rate {per}"
         else:
-            reach = 2 ** min(max(1 / unit, 0.2), 600)
+            reach = 2 ** min(max(events, 0.2), 600)
             usual = Slider(float(f"{1 / reach:.2g}"), float(f"{reach:.2g}"), log=reach > 2)
             name, label = "hazard_ratio", f"Hazard ratio {per}"
         help = editor.info((*_PATH, name)).description
@@ -84,7 +89,7 @@ def details(editor: Page) -> None:
         if isinstance(given, FormulaDependence):
             data["dependence"]["additive"] = adds
             return
-        typical = _typical(editor, given.kind, adds)
+        typical = _strength(editor, adds, given.per / _one_event(editor, given.kind))
         for name in ("hazard_ratio", "added_rate"):
             put(data, (*_PATH, name), typical.get(name))
 
@@ -97,8 +102,10 @@ def details(editor: Page) -> None:
         change,
         given.adds,
     )
+    if isinstance(given, LinearDependence) and (given.kind != "count" or given.per != 1):
+        controls.box(editor, (*_PATH, "per"))
     unit = _one_event(editor, given.kind)
     help = "Without a cap, a hazard that grows with each event can explode."
-    if controls.switch(editor, (*_PATH, "cap"), "It is capped", help, float(f"{4 * unit:.2g}")):
+    if controls.switch(editor, (*_PATH, "cap"), "It is capped", help, 4 * unit):
         most = round_up(12 * unit)
         controls.slider(editor, (*_PATH, "cap"), usual=Slider(most / 30, most))

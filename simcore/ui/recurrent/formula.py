@@ -55,6 +55,8 @@ def _dependence(dependence: Dependence) -> str:
         measure = rf"\min({measure},\ {_number(dependence.cap)})"
     if not isinstance(dependence, LinearDependence):
         return measure if dependence.adds else rf"\exp({measure})"
+    if dependence.per != 1:
+        measure = rf"{measure} / {_number(dependence.per)}"
     if dependence.hazard_ratio is None:
-        return rf"{_number(dependence.slope)} \cdot {measure}"
+        return rf"{_number(dependence.added_rate or 0)} \cdot {measure}"
     return rf"{_number(dependence.hazard_ratio)}^{{\,{measure}}}"

@@ -37,7 +37,9 @@ def timelines(editor: Page, view: Overview) -> None:
 
 def mean_function(editor: Page, view: Overview, pinned: Overview | None) -> None:
     curves, under = summaries.mean_functions(view), pinned and summaries.mean_functions(pinned)
-    points = summaries.comparison(view).query("quantity == 'mean_function'")
+    points = (
+        summaries.comparison(view).query("quantity == 'mean_function'").dropna(subset="expected")
+    )
     highest = pd.concat([curves, under])[["expected", "simulated"]].max().max()
     ends = _end(editor, view, pinned), editor.axis_end("mean", max([highest, *points["target"]]))
     chart = charts.mean_functions(curves, view.arms, _time_axis(view), ends, points, under)
