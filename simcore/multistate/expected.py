@@ -5,21 +5,22 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from simcore.multistate.blocks import Block
+from simcore.multistate.blocks import Block, blocks_of
 from simcore.multistate.model import MultiStateScenario
 from simcore.multistate.nodes import Nodes, make_nodes
 from simcore.multistate.quadrature import Outcome, Visit, first_grid, next_grid, walk
-from simcore.parts.arrays import Floats
+from simcore.parts.arrays import TINY, Floats
 from simcore.parts.errors import warn
 
 # What is promised: probabilities to 0.002, and times to 1%. Errors are counted in these units.
 _PROMISE = {"probability": 0.002, "median": 0.01, "mean": 0.01}
 _CELLS = (32, 32, 32, 64, 128, 256, 512, 1024)
 _GRID_CHANGE = 0.4  # halving the cells' width leaves a third of the change as error
-_STANDARD_ERROR = 0.2
+_STANDARD_ERROR = 0.25
 _PILOT_NODES, _FIRST_NODES, _REPLICATES = 128, 512, 8
-_MOST_WORK = 2e8  # nodes times cells times transitions: some seconds
-_NEGLIGIBLE = 1e-7  # no sample holds enough such moves to have a median
+_MOST_WORK = 3e8  # nodes times cells times transitions: about ten seconds
+# For rarer moves the promise widens, as the error of a simulation of fixed size would.
+_COMMON, _NEGLIGIBLE = 0.01, 1e-7
 
 Measures = dict[str, Floats]
 
@@ -45,26 +46,35 @@ def expected_table(scenario: MultiStateScenario, table: pd.DataFrame | None) -> 
 
 
 def population(
-    scenario: MultiStateScenario, table: pd.DataFrame | None, follow_all: bool = False
+    scenario: MultiStateScenario, table: pd.DataFrame | None, for_page: bool = False
 ) -> Population:
-    """Refines the grids, then adds nodes, until the promised accuracy is met. Warns if not."""
+    """Refines the grids, then adds nodes, until the promised accuracy is met. Warns if not.
+
+    A page needs every exit's flow, and gives up sooner.
+    """
     edges, grid_error = _fitted_grids(scenario, make_nodes(scenario, table, _PILOT_NODES))
-    work = _REPLICATES * len(scenario.transitions) * max(map(len, edges.values()))
+    work = sum(
+        len(edges[block.state]) * exits * (1 + 2 * block.copula.uniforms_needed(exits))
+        for block in blocks_of(scenario)
+        for exits in [len(block.exits)]
+    )
+    most = min(_MOST_WORK / (8 if for_page else 1) / work / _REPLICATES, 2**15)
     size = _FIRST_NODES
     while True:
         nodes = make_nodes(scenario, table, size, _REPLICATES)
-        outcomes = list(walk(scenario, nodes, lambda b, _: (b, edges[b.state]), follow_all))
+        outcomes = list(walk(scenario, nodes, lambda b, _: (b, edges[b.state]), for_page))
         replicates = _in_units(scenario, outcomes, pooled=False)
         error = np.std(replicates, axis=1, ddof=1).max(axis=0) / np.sqrt(_REPLICATES)
-        if error.max() <= _STANDARD_ERROR or 2 * size * work > _MOST_WORK or size >= 2**15:
+        if error.max() <= _STANDARD_ERROR or 2 * size > most:
             break
-        size *= 4 if error.max() > 2 * _STANDARD_ERROR and 4 * size * work < _MOST_WORK else 2
+        size *= 4 if error.max() > 2 * _STANDARD_ERROR and 4 * size <= most else 2
     worst = 2.4 * error + grid_error / 3
     if worst.max() > 1:
+        advice = " The command `simcore expected` takes longer, and comes closer."
         warn(
             f"The expected values of {scenario.transitions[worst.argmax()].name} are less exact "
             f"than the usual 0.002 and 1%: they may be off by {worst.max():.1f} times as much. "
-            "Rare paths and very heavy tails do this."
+            f"Rare paths and strong dependence do this.{advice if for_page else ''}"
         )
     return Population(outcomes, _by_transition(scenario, outcomes))
 
@@ -110,9 +120,13 @@ def _in_units(scenario: MultiStateScenario, outcomes: list[Outcome], pooled: boo
     reached = np.array([entered[move.source] for move in scenario.transitions])
     moved = reached * np.atleast_2d(measures["probability"]).mean(axis=0)
     has_mean = np.array([move.target.mean is not None for move in scenario.transitions])
-    rows = [
-        np.where(reached > _NEGLIGIBLE, measures["probability"], 0),
-        np.log(np.where(moved > _NEGLIGIBLE, measures["median"], 1)),
-        np.log(np.where((moved > _NEGLIGIBLE) & has_mean, measures["mean"] + 1e-300, 1)),
+    values = [
+        measures["probability"],
+        np.log(measures["median"]),
+        np.log(np.where(has_mean, measures["mean"] + TINY, 1)),
     ]
-    return np.nan_to_num([row / unit for row, unit in zip(rows, _PROMISE.values(), strict=True)])
+    weights = [
+        np.sqrt(np.minimum(share / _COMMON, 1)) * (share > _NEGLIGIBLE) / unit
+        for share, unit in zip((reached, moved, moved), _PROMISE.values(), strict=True)
+    ]
+    return np.nan_to_num([value * weight for value, weight in zip(values, weights, strict=True)])

@@ -35,7 +35,7 @@ def overview(scenario: MultiStateScenario, table: pd.DataFrame | None) -> Overvi
     scenario = scenario.replace(n=min(scenario.n, MOST_SUBJECTS))
     request = Request(Stream.from_seed(scenario.seed), "counting", True, table)
     sample = finished_sample(scenario, request)
-    return Overview(scenario, sample, population(scenario, table, follow_all=True))
+    return Overview(scenario, sample, population(scenario, table, for_page=True))
 
 
 def uncensored(scenario: MultiStateScenario, table: pd.DataFrame | None, until: float) -> Overview:
