@@ -10,9 +10,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from simcore import cohort, multistate, poisson, recurrent
+    from simcore.cohort.model import CohortScenario
     from simcore.multistate.model import MultiStateScenario
     from simcore.parts.errors import InputError, SimcoreWarning
     from simcore.parts.scenario import Scenario, TuneResult
+    from simcore.poisson.model import PoissonScenario
+    from simcore.recurrent.model import RecurrentScenario
     from simcore.scenarios.catalogue import preset, presets
     from simcore.scenarios.run import expected, simulate, tune
     from simcore.scenarios.storage import load, save
@@ -20,25 +24,36 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "CohortScenario",
     "InputError",
     "MultiStateScenario",
+    "PoissonScenario",
+    "RecurrentScenario",
     "Scenario",
     "SimcoreWarning",
     "TuneResult",
+    "cohort",
     "expected",
     "load",
+    "multistate",
+    "poisson",
     "preset",
     "presets",
+    "recurrent",
     "save",
     "simulate",
     "tune",
 ]
 
 # Imported on first use, so that `simcore --help` does not wait for SciPy.
+_PACKAGES = ("cohort", "multistate", "poisson", "recurrent")
 _HOMES = {
+    "cohort.model": ("CohortScenario",),
     "multistate.model": ("MultiStateScenario",),
     "parts.errors": ("InputError", "SimcoreWarning"),
     "parts.scenario": ("Scenario", "TuneResult"),
+    "poisson.model": ("PoissonScenario",),
+    "recurrent.model": ("RecurrentScenario",),
     "scenarios.catalogue": ("preset", "presets"),
     "scenarios.run": ("expected", "simulate", "tune"),
     "scenarios.storage": ("load", "save"),
@@ -46,6 +61,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> object:
+    if name in _PACKAGES:
+        return import_module(f"simcore.{name}")
     for module, names in _HOMES.items():
         if name in names:
             return getattr(import_module(f"simcore.{module}"), name)

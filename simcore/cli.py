@@ -91,7 +91,10 @@ def presets(name: str | None) -> None:
 def simulate(source: str, covariate_file: str | None, output: str | None, **options: Any) -> None:
     """Draw a data set."""
     _check_format(output)
-    _emit(simcore.simulate(_open(source), covariates=_read(covariate_file), **options), output)
+    table = simcore.simulate(_open(source), covariates=_read(covariate_file), **options)
+    _emit(table, output)
+    if (rate := table.attrs.get("acceptance_rate")) is not None:
+        click.echo(f"Thinning kept {rate:.1%} of its proposals.", err=True)
 
 
 @main.command()

@@ -64,7 +64,7 @@ def against_targets(
         range(round(math.log10(domain[0])), round(math.log10(domain[1])) + 1) if is_time else ()
     )
     ticks = [10.0**k for k in decades][:: 1 + len(decades) // 6] or [0, 0.25, 0.5, 0.75, 1]
-    axis = alt.Axis(format="~g" if is_time else "%", values=ticks, grid=True)
+    axis = alt.Axis(format=".4~g" if is_time else "%", values=ticks, grid=True)
     y = alt.Y(
         "transition:N", sort=list(rows["transition"]), title=None, axis=alt.Axis(labelLimit=150)
     )
@@ -131,7 +131,7 @@ def shares_over_time(
         alt.Chart(lines.dropna(), title=heading(*titles), height=380)
         .mark_line(strokeWidth=2)
         .encode(
-            alt.X("time:Q", title=x, scale=alt.Scale(nice=False), axis=alt.Axis(format="~g")),
+            alt.X("time:Q", title=x, scale=alt.Scale(nice=False), axis=alt.Axis(format=".4~g")),
             alt.Y("value:Q", title=y, scale=alt.Scale(domain=[0, 1]), axis=alt.Axis(format="%")),
             colour_by("state", names, [colours.get(name, GREY) for name in names]),
             dash_by("kind"),
@@ -155,7 +155,7 @@ def latent_scatter(
     shown = points.iloc[:: 1 + len(points) // _MOST_POINTS]
     shown = shown[np.isfinite(shown).all(axis=1)]
     scale = alt.Scale(type="log", domain=domain, clamp=True) if domain else alt.Scale(domain=[0, 1])
-    axis = alt.Axis(format="~g", tickCount=5)
+    axis = alt.Axis(format=".4~g", tickCount=5)
     return (
         alt.Chart(shown.clip(*domain) if domain else shown, title=heading(*titles), height=380)
         .mark_circle(size=22, opacity=0.5, color="#0072B2")

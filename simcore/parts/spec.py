@@ -80,7 +80,10 @@ else:
     class _Explaining(type(BaseModel)):
         """Makes a constructor raise InputError. An `__init__` would also run for nested parts."""
 
-        def __call__(cls, /, **fields):
+        def __call__(cls, /, *unnamed, **fields):
+            if unnamed:
+                names = ", ".join(cls.model_fields)
+                raise InputError(f"{cls.__name__} takes its values by name: {names}.")
             return cls.parse(fields)
 
 

@@ -13,7 +13,6 @@ from simcore.parts.scenario import Scenario
 from simcore.scenarios.catalogue import preset
 from simcore.scenarios.links import from_token, to_token
 from simcore.ui.editor import Editor
-from simcore.ui.launch import app_folder
 from simcore.ui.text import plain
 
 PAGES = {
@@ -38,8 +37,7 @@ def frame(title: str) -> None:
     with st.container(horizontal=True, gap="xsmall"):
         st.page_link("app.py", label="**simcore**")
         for page, label in PAGES.items():
-            if (app_folder() / script_of(page)).exists():  # TEMPORARY
-                st.page_link(script_of(page), label=label)
+            st.page_link(script_of(page), label=label)
 
 
 @contextmanager
@@ -99,7 +97,7 @@ def _follow_address(editor: Editor[Any]) -> None:
     kept.pop(current, None)
     st.session_state[f"tokens:{kind}"] = {**kept, current: now}
     address = {"s": current} if len(current) <= LONGEST_TOKEN else {}
-    if editor.pinned and len(current) + len(pin := to_token(editor.pinned)) <= LONGEST_TOKEN:
-        address["pin"] = pin
+    if editor.pinned and len(current) + len(held := to_token(editor.pinned)) <= LONGEST_TOKEN:
+        address["pin"] = held
     if st.query_params.to_dict() != address:
         st.query_params.from_dict(address)
