@@ -24,11 +24,15 @@ _TOO_LARGE = (
 )
 
 
-def read_table(path: PathLike) -> pd.DataFrame:
-    return parse_table(read_bytes(path, MAX_DATA_BYTES), os.fspath(path))
+def read_table(path: PathLike, sheet: str | None = None) -> pd.DataFrame:
+    return parse_table(read_bytes(path, MAX_DATA_BYTES), os.fspath(path), sheet)
 
 
-def parse_table(content: bytes, name: str) -> pd.DataFrame:
+def sheet_names(content: bytes) -> list[str]:
+    return []
+
+
+def parse_table(content: bytes, name: str, sheet: str | None = None) -> pd.DataFrame:
     """The content decides the format. `name` is for messages."""
     try:
         if len(content) > MAX_DATA_BYTES:
@@ -70,7 +74,7 @@ def _from_text(text: str) -> pd.DataFrame:
         for i, name in enumerate(header)
     ]
     kept = [column for column in columns if column.name or column.notna().any()]
-    return pd.concat(kept, axis=1)
+    return pd.concat(kept, axis=1).set_axis(pd.Index([line for line, _ in body], name="line"))
 
 
 def _reader(text: str, delimiter: str) -> Any:
