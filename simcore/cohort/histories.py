@@ -44,8 +44,10 @@ class Risk:
 
     @cached_property
     def total(self) -> Floats:
-        total = np.broadcast_to(self.fixed, (self.last - self.first, len(self.subjects)))
-        return sum(self.terms, start=total)
+        total = np.tile(self.fixed, (self.last - self.first, 1))
+        for term in self.terms:
+            total += term
+        return total
 
 
 class Histories:

@@ -35,5 +35,6 @@ class Permutation(Matching):
             if not self._gone[subject := risk.subjects[place]]:
                 events -= 1
                 if not events:
-                    self._left -= np.minimum(waits, waits[place]) * ratios
+                    np.minimum(waits, waits[place], out=waits)
+                    self._left -= np.multiply(waits, ratios, out=waits)
                 yield subject
