@@ -21,6 +21,13 @@ PAGES = {
     "poisson": "Poisson processes",
     "cohort": "Cohorts",
 }
+# The navigation, in order. The labels are short so that the row fits beside an open sidebar.
+LINKS = {
+    "multistate": "Multi-state",
+    "recurrent": "Recurrent",
+    "poisson": "Poisson",
+    "cohort": "Cohorts",
+}
 LONGEST_TOKEN = 8000  # servers and proxies refuse longer addresses
 _SECONDS_IN_FLIGHT = 5
 _STYLE = (Path(__file__).parent / "style.css").read_text(encoding="utf-8")
@@ -34,10 +41,16 @@ def frame(title: str) -> None:
     """Every script calls this first, since a deep link does not pass through the home page."""
     st.set_page_config(f"{title} · simcore", layout="wide", initial_sidebar_state=350)
     st.html(f"<style>{_STYLE}</style>")
-    with st.container(horizontal=True, gap="xsmall"):
+    with st.container(horizontal=True, wrap=False, gap=None, key="navigation"):
         st.page_link("app.py", label="**simcore**")
-        for page, label in PAGES.items():
-            st.page_link(script_of(page), label=label)
+        # The style sheet shows the row where it fits, and otherwise the menu.
+        row = st.container(horizontal=True, wrap=False, gap=None, key="navigation-row")
+        menu = st.container(horizontal_alignment="right", key="navigation-menu").popover(
+            "Pages", type="tertiary", icon=":material/menu:"
+        )
+        for page, label in LINKS.items():
+            row.page_link(script_of(page), label=label)
+            menu.page_link(script_of(page), label=PAGES.get(page, label), width="stretch")
 
 
 @contextmanager
