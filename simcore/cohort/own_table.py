@@ -10,7 +10,8 @@ from simcore.cohort.derived import Derived
 from simcore.cohort.model import LEVELS, CohortScenario, correlatable, is_yes_or_no, pairs
 from simcore.cohort.variables import Repeated
 from simcore.parts.arrays import Bools, Floats, Ints
-from simcore.parts.covariate_table import _column, table_values
+from simcore.parts.columns import find, place, shown, try_numbers
+from simcore.parts.covariate_table import table_values
 from simcore.parts.covariates import Bernoulli, Covariate
 from simcore.parts.errors import InputError
 
@@ -47,7 +48,7 @@ class OwnTable:
 
 
 def subjects_in(table: pd.DataFrame) -> int:
-    ids = _column(table, "id")
+    ids = find(table, "id")
     return len(table) if ids is None else int(ids.nunique())
 
 
@@ -56,14 +57,14 @@ def read_own_table(scenario: CohortScenario, table: pd.DataFrame | None) -> OwnT
         name: Bernoulli(p=0.5) if is_yes_or_no(covariate) else covariate
         for name, covariate in scenario.covariates.items()
         if not isinstance(covariate, Derived)
-        or (table is not None and _column(table, name) is not None)
+        or (table is not None and find(table, name) is not None)
     }
     if table is None:
         table_values(wanted, None)  # refuses a scenario that needs a table
         return None
     subject, ids = _subjects(table)
     columns = table_values(
-        wanted, table, lambda row: f"data row {row + 1} (subject {ids[subject[row]]})"
+        wanted, table, lambda row: f"{place(table, row)} (subject {ids[subject[row]]})"
     )
     _check_correlations(scenario, set(columns))
     start, stop = _spans(table, subject, ids, scenario.intervals)
@@ -79,13 +80,14 @@ def read_own_table(scenario: CohortScenario, table: pd.DataFrame | None) -> OwnT
 
 def _subjects(table: pd.DataFrame) -> tuple[Ints, pd.Index]:
     """Each row's subject, counted from 0 in the order of the ids."""
-    column = _column(table, "id")
+    column = find(table, "id")
     if column is None:
-        if any(_column(table, name) is not None for name in ("time", "start", "stop")):
+        if any(find(table, name) is not None for name in ("time", "start", "stop")):
             raise InputError(f"The covariate table has times, but no `id` column. {_SHAPES}")
         return np.arange(len(table)), pd.RangeIndex(1, len(table) + 1)
     if (empty := column.isna().to_numpy()).any():
-        raise InputError(f"In data row {empty.argmax() + 1} of the covariate table, id is empty.")
+        where = place(table, int(empty.argmax()))
+        raise InputError(f"In {where} of the covariate table, id is empty.")
     if not pd.api.types.is_numeric_dtype(column):
         column = column.astype(str)
     elif pd.api.types.is_float_dtype(column) and column.abs().lt(2**53).all():
@@ -98,15 +100,15 @@ def _spans(
     table: pd.DataFrame, subject: Ints, ids: pd.Index, intervals: int
 ) -> tuple[Floats, Floats]:
     def whole(name: str) -> Floats | None:
-        if (column := _column(table, name)) is None:
+        if (column := find(table, name)) is None:
             return None
-        values = pd.to_numeric(column, errors="coerce").to_numpy(float, na_value=np.nan)
-        bad = ~np.isfinite(values) | (values != np.floor(values)) | (column.dtype.kind in "mM")
+        values = try_numbers(column)[0]
+        bad = ~np.isfinite(values) | (values != np.floor(values))
         if bad.any():
             row = int(bad.argmax())
-            value = "empty" if pd.isna(column.iloc[row]) else repr(str(column.iloc[row]))
+            value = shown(column.iloc[row])
             raise InputError(
-                f"In data row {row + 1} (subject {ids[subject[row]]}) of the covariate table, "
+                f"In {place(table, row)} (subject {ids[subject[row]]}) of the covariate table, "
                 f"{name} is {value}. It needs a whole number of intervals since entry."
             )
         return values

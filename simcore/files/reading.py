@@ -1,112 +1,137 @@
-"""A user's table, from delimited text or Parquet, as people really save them."""
+"""A user's table, as people really save it. The content decides the format, never the name."""
 
-import csv
+import bz2
+import gzip
 import io
+import lzma
 import os
 import re
-from collections import Counter
-from itertools import islice
+import zipfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import PurePosixPath
 from typing import Any
 
 import pandas as pd
-import pyarrow as pa
-import pyarrow.parquet
 
-from simcore.files.cells import typed_column
-from simcore.parts.disk import PathLike, decode, read_bytes
-from simcore.parts.errors import InputError
+from simcore.files.delimited import grid_of
+from simcore.files.grid import TOO_LARGE, table_in
+from simcore.files.typed import from_parquet, from_stata
+from simcore.files.workbooks import grid_of_sheet, names_of_sheets
+from simcore.parts.disk import PathLike, read_bytes
+from simcore.parts.encodings import decode
+from simcore.parts.errors import InputError, SimcoreWarning
 from simcore.parts.limits import MAX_DATA_BYTES
 
-_DELIMITERS = "\t;,|"
-_TOO_LARGE = (
-    f"It is larger than {MAX_DATA_BYTES // 10**6} MB once unpacked. "
-    "Keep only the columns and rows that you need."
-)
+READABLE = "CSV, TSV, Excel, Parquet or Stata"
+DATA_IN_ZIP = "data.csv"
+
+_ZIP = b"PK\x03\x04"
+_STATA = re.compile(rb"<stata_dta>|[\x66-\x73][\x00-\x02]\x01\x00")
+_PACKED: dict[bytes, Callable[[io.BytesIO], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh91AY": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
+_TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".parquet", ".dta")
+_UNREAD = {
+    rb"\xd0\xcf\x11\xe0": "an old Excel workbook (.xls), or one with a password",
+    rb"\$FL[23]": "an SPSS file",
+    rb"\x00{12}\xc2\xea\x81\x60|HEADER RECORD\*{7}": "a SAS file",
+    rb"RD[XA][23]\n|X\n\x00\x00\x00": "an R data file",
+    rb"ARROW1": "a Feather file",
+    rb"%PDF": "a PDF document",
+}
+_SAVE_AS = "Save the table as CSV or as a plain .xlsx workbook."
 
 
 def read_table(path: PathLike, sheet: str | None = None) -> pd.DataFrame:
+    """Read a CSV, TSV, Excel, Parquet or Stata file, however it was saved.
+
+    The index holds each row's line or row number in the file, by which messages then name it.
+    `sheet` names a sheet of a workbook; the default is the first that holds data.
+    """
     return parse_table(read_bytes(path, MAX_DATA_BYTES), os.fspath(path), sheet)
 
 
-def sheet_names(content: bytes) -> list[str]:
-    return []
-
-
 def parse_table(content: bytes, name: str, sheet: str | None = None) -> pd.DataFrame:
-    """The content decides the format. `name` is for messages."""
+    """As `read_table`, for a file in memory. `name` is for messages."""
+    with _naming(name):
+        content = _unpacked(content)
+        if _is_workbook(content):
+            return table_in(grid_of_sheet(content, sheet))
+        if sheet is not None:
+            raise InputError(f"It is not a workbook, so it has no sheet {sheet!r}.")
+        if content.startswith(b"PAR1") and b"\0" in content[:1000]:
+            return from_parquet(content)
+        if _STATA.match(content):
+            return from_stata(content)
+        for mark, what in _UNREAD.items():
+            if re.match(mark, content):
+                raise InputError(f"It is {what}. {_SAVE_AS}")
+        if content.startswith((_ZIP, *_PACKED)):
+            raise InputError("It is an archive within an archive. Unpack it first.")
+        return table_in(grid_of(decode(content)))
+
+
+def sheet_names(content: bytes) -> list[str]:
+    """Empty unless the file is a workbook that can be read."""
     try:
-        if len(content) > MAX_DATA_BYTES:
-            raise InputError(_TOO_LARGE)
-        if content.startswith(b"PAR1"):
-            return _from_parquet(content)
-        if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"<stata_dta>")):
-            raise InputError("It is a workbook, an archive or a Stata file. Save the table as CSV.")
-        return _from_text(decode(content))
-    except (InputError, csv.Error, pa.ArrowException, OSError) as error:
+        with _naming(""):
+            content = _unpacked(content)
+            return names_of_sheets(content) if _is_workbook(content) else []
+    except InputError:
+        return []
+
+
+@contextmanager
+def _naming(name: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
         raise InputError(f"Cannot read {name} as a table. {error}") from None
+    except (MemoryError, SimcoreWarning):
+        raise
+    except Exception as error:  # each library fails on a damaged file in ways of its own
+        raise InputError(
+            f"Cannot read {name} as a table. It seems to be damaged or incomplete: save it again."
+        ) from error
 
 
-def _from_parquet(content: bytes) -> pd.DataFrame:
-    file = pyarrow.parquet.ParquetFile(io.BytesIO(content))
-    about = file.metadata
-    stored = sum(about.row_group(i).total_byte_size for i in range(about.num_row_groups))
-    if max(stored, 8 * about.num_rows * about.num_columns) > MAX_DATA_BYTES:
-        raise InputError(_TOO_LARGE)
-    table: pd.DataFrame = file.read().to_pandas()
-    return table
+def _unpacked(content: bytes) -> bytes:
+    for mark, unpack in _PACKED.items():
+        if content.startswith(mark) and len(content) <= MAX_DATA_BYTES:
+            with unpack(io.BytesIO(content)) as file:
+                content = file.read(MAX_DATA_BYTES + 1)
+            break
+    if len(content) > MAX_DATA_BYTES:
+        raise InputError(TOO_LARGE)
+    if content.startswith(_ZIP) and not _is_workbook(content):
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            return archive.read(_table_among(archive))
+    return content
 
 
-def _from_text(text: str) -> pd.DataFrame:
-    declared = re.match(r'"?sep=(.)"?\n', text, flags=re.IGNORECASE)
-    delimiter = declared[1] if declared else max(_DELIMITERS, key=lambda d: _regularity(text, d))
-    if not declared and not _regularity(text, delimiter):
-        delimiter = "\t"  # a single column, whose commas can only be part of its numbers
-    reader = _reader(text, delimiter)
-    rows = [(reader.line_num, row) for row in reader if "".join(row).strip()][bool(declared) :]
-    if len(rows) < 2:
-        raise InputError("It needs a line of column names and at least one row.")
-    first = _header_position([row for _, row in rows[:200]])
-    header = [name.strip() for name in rows[first][1]]
-    body = [(line, row) for line, row in rows[first + 1 :] if row != rows[first][1]]
-    _check_widths(body, len(header))
-    columns = [
-        typed_column(name, [row[i] if i < len(row) else "" for _, row in body], delimiter)
-        for i, name in enumerate(header)
-    ]
-    kept = [column for column in columns if column.name or column.notna().any()]
-    return pd.concat(kept, axis=1).set_axis(pd.Index([line for line, _ in body], name="line"))
+def _is_workbook(content: bytes) -> bool:
+    """Refuses any zip that is too large. `zipfile` unpacks no more than a member declares."""
+    if not content.startswith(_ZIP):
+        return False
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        if sum(member.file_size for member in archive.infolist()) > MAX_DATA_BYTES:
+            raise InputError(TOO_LARGE)
+        return "xl/workbook.xml" in archive.namelist()
 
 
-def _reader(text: str, delimiter: str) -> Any:
-    return csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-
-
-def _regularity(text: str, delimiter: str) -> int:
-    """How many of the first lines split into the same number of fields, a header among them."""
-    rows = [row for row in islice(_reader(text[:100_000], delimiter), 200) if "".join(row).strip()]
-    if not rows:
-        return 0
-    width, count = Counter(map(len, rows)).most_common(1)[0]
-    named = any(len(row) >= width and re.search(r"[^\W\d]", "".join(row)) for row in rows)
-    return count if width > 1 and named else 0
-
-
-def _header_position(rows: list[list[str]]) -> int:
-    """The first row that is filled like the table, which passes over titles and comments."""
-    filled = [sum(bool(cell.strip()) for cell in row) for row in rows]
-    usual = Counter(filled).most_common(1)[0][0]
-    enough = max(usual - 1, min(usual, 2))  # R leaves the column of row names unnamed
-    for position, row in enumerate(rows[:-1]):
-        comment = row[0].startswith("#") and row[0].strip() != "#"
-        if filled[position] >= enough and not comment:
-            return position
-    return 0
-
-
-def _check_widths(body: list[tuple[int, list[str]]], width: int) -> None:
-    for line, row in body:
-        if len(row) > width and "".join(row[width:]).strip():
-            raise InputError(
-                f"Line {line} has {len(row)} values, but there are {width} column names. "
-                "Put quotes around values that contain the separator."
-            )
+def _table_among(archive: zipfile.ZipFile) -> str:
+    paths = map(PurePosixPath, archive.namelist())
+    tables = [path for path in paths if path.suffix.lower() in _TABLES and path.name[0] != "."]
+    tables = [path for path in tables if path.suffix.lower() != ".txt"] or tables
+    tables = [path for path in tables if path.name == DATA_IN_ZIP] or tables
+    if not tables:
+        raise InputError(f"It is an archive or a document without a table in it. {_SAVE_AS}")
+    if len(tables) > 1:
+        listed = ", ".join(path.name for path in tables[:5])
+        raise InputError(f"It holds {len(tables)} tables ({listed}). Unpack it, and choose one.")
+    if archive.getinfo(str(tables[0])).flag_bits & 1:
+        raise InputError("It has a password. Unpack it first.")
+    return str(tables[0])

@@ -3,6 +3,7 @@
 Arrow does the work, at some tens of nanoseconds a cell.
 """
 
+import re
 from typing import Literal
 
 import pyarrow as pa
@@ -10,16 +11,14 @@ import pyarrow.compute as pc
 
 Decimal = Literal[".", ","]
 
-_BLANKS = " \t\n\u00a0\u2007\u2009\u202f\u200b\u3000\ufeff"
+BLANKS = " \t\n\u00a0\u2007\u2009\u202f\u200b\u3000\ufeff"
 _GROUPS = " \u00a0\u2009\u202f'\u2019"
-_MISSING = pa.array(
-    [
-        *("", ".", "NA", "N/A", "n/a", "na", "N.A.", "n.a.", "#N/A", "<NA>", "\\N"),
-        *("NaN", "nan", "NAN", "NaT", "NULL", "null", "Null", "#NULL!"),
-    ]
+_MISSING = (
+    *("", ".", "NA", "N/A", "n/a", "na", "N.A.", "n.a.", "#N/A", "<NA>", "\\N"),
+    *("NaN", "nan", "NAN", "NaT", "NULL", "null", "Null", "#NULL!"),
 )
 # These are missing among numbers, though they could be levels among words.
-_NO_NUMBER = r"(?i)^(?:[-\x{2013}\x{2014}?]|--|\.[a-z]|n\.?/?a\.?|none|missing|unknown|#nv)$"
+_NO_NUMBER = "(?i)^(?:[-\u2013\u2014?]|--|" r"\.[a-z]|n\.?/?a\.?|none|missing|unknown|#nv)$"
 
 
 def _pattern(decimal: str, thousands: str) -> str:
@@ -28,13 +27,23 @@ def _pattern(decimal: str, thousands: str) -> str:
     return rf"^[+\-\x{{2212}}]?(?:{digits}|(?i:inf|infinity))$"
 
 
+_PLAIN = r"^-?[\d.]+(?:[eE][+-]?\d+)?$"
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+
+
+def is_missing(cell: str) -> bool:
+    """Whether it would be missing among numbers."""
+    return cell in _MISSING or re.match(_NO_NUMBER, cell) is not None
+
+
+def stripped(cells: pa.Array) -> pa.Array:
+    return pc.utf8_trim(cells, BLANKS)
 
 
 def trimmed(cells: pa.Array) -> pa.Array:
     """Without the spaces around each cell, and null where it says that a value is missing."""
-    cells = pc.utf8_trim(cells, _BLANKS)
-    return _without(cells, pc.is_in(cells, _MISSING))
+    cells = stripped(cells)
+    return _without(cells, pc.is_in(cells, pa.array(_MISSING)))
 
 
 def among_numbers(cells: pa.Array) -> pa.Array:
@@ -63,6 +72,18 @@ def decimal_marks(cells: pa.Array) -> list[Decimal]:
     return marks
 
 
+def plain_numbers(cells: pa.Array) -> pa.Array | None:
+    """The quick way, for numbers as a program writes them."""
+    # Arrow takes long to fail, so the cells are looked at first.
+    if not pc.all(pc.match_substring_regex(cells[:200], _PLAIN), min_count=0).as_py():
+        return None
+    is_whole = pc.all(pc.ascii_is_decimal(pc.ascii_ltrim(cells, "-")), min_count=0).as_py()
+    try:
+        return cells.cast(pa.int64() if is_whole else pa.float64())
+    except pa.ArrowInvalid:
+        return None
+
+
 def numbers(cells: pa.Array, decimal: Decimal) -> pa.Array:
     """Integers where all are written as such, otherwise floats. Every cell must be readable."""
     other = "," if decimal == "." else "."
@@ -71,7 +92,5 @@ def numbers(cells: pa.Array, decimal: Decimal) -> pa.Array:
         cells = pc.replace_substring(cells, "\u2212", "-")
     if decimal == ",":
         cells = pc.replace_substring(cells, ",", ".")
-    try:
-        return cells.cast(pa.float64() if matches(cells[:200], "[.eE]") else pa.int64())
-    except pa.ArrowInvalid:
-        return cells.cast(pa.float64())
+    plain = plain_numbers(cells)
+    return cells.cast(pa.float64()) if plain is None else plain

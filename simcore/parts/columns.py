@@ -14,6 +14,9 @@ from simcore.parts import cells
 from simcore.parts.arrays import Bools, Floats, Ints
 from simcore.parts.errors import InputError, choices, warn
 
+# In `attrs`: for each column that Stata held as labelled numbers, the number behind each label.
+CODES = "codes"
+
 _ROWS_NAMED = 5
 _YES_OR_NO = {
     **dict.fromkeys(("yes", "y", "true", "t", "ja", "oui", "si", "sí", "wahr", "vrai"), 1.0),
@@ -149,6 +152,9 @@ def try_yes_or_no(column: pd.Series, words: dict[str, float] = _YES_OR_NO) -> tu
         spelled = [fold(word) for word in seen]
         if "f" in spelled and "t" not in spelled:  # F beside M is a sex
             words = {word: value for word, value in words.items() if word != "f"}
+        if any(word not in words for word in spelled):
+            known = column.attrs.get(CODES, {}).get(column.name, {})
+            words = {fold(label): code for label, code in known.items()} or words
         values[bad] = np.array([words.get(word, np.nan) for word in spelled])[codes]
     return values, bad & np.isnan(values)
 

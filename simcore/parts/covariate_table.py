@@ -6,16 +6,26 @@ import numpy as np
 import pandas as pd
 
 from simcore.parts.arrays import Floats
+from simcore.parts.columns import (
+    as_labels,
+    find,
+    fold,
+    place,
+    shown,
+    try_numbers,
+    try_yes_or_no,
+    what_a_number_needs,
+)
 from simcore.parts.covariates import Bernoulli, Covariate, FromTable
 from simcore.parts.errors import InputError, warn
 
-_SWITCHES = {"yes": 1.0, "no": 0.0, "true": 1.0, "false": 0.0, "y": 1.0, "n": 0.0}
+_FILL = "fill in or remove such rows"
 
 
 def table_values(
     covariates: Mapping[str, Covariate],
     table: pd.DataFrame | None,
-    describe_row: Callable[[int], str] = lambda row: f"data row {row + 1}",
+    describe_row: Callable[[int], str] | None = None,
 ) -> dict[str, Floats]:
     """The values of each covariate that has a column of its name, whatever the letter case."""
     needed = [name for name, covariate in covariates.items() if isinstance(covariate, FromTable)]
@@ -32,7 +42,7 @@ def table_values(
     found = {
         name: _values(name, covariate, column, describe_row)
         for name, covariate in covariates.items()
-        if (column := _column(table, name)) is not None
+        if (column := find(table, name)) is not None
     }
     absent = [name for name in covariates if name not in found]
     lacking = [name for name in needed if name in absent] if found else absent
@@ -47,52 +57,49 @@ def table_values(
     return found
 
 
-def _fold(text: object) -> str:
-    return " ".join(str(text).split()).casefold()
-
-
-def _column(table: pd.DataFrame, name: str) -> "pd.Series | None":
-    exact = [i for i, column in enumerate(table.columns) if column == name]
-    matches = exact or [i for i, column in enumerate(table.columns) if _fold(column) == _fold(name)]
-    if len(matches) > 1:
-        raise InputError(f"The covariate table has {len(matches)} columns named {name}. Keep one.")
-    return table.iloc[:, matches[0]] if matches else None
-
-
 def _values(
-    name: str, covariate: Covariate, column: pd.Series, describe_row: Callable[[int], str]
+    name: str, covariate: Covariate, column: pd.Series, describe_row: Callable[[int], str] | None
 ) -> Floats:
     def refuse(bad: np.ndarray, needs: str) -> None:
         if bad.any():
             row = int(bad.argmax())
-            value = "empty" if pd.isna(column.iloc[row]) else repr(str(column.iloc[row]))
+            where = describe_row(row) if describe_row else place(column, row)
             others = f" ({bad.sum():,} rows are like this)" if bad.sum() > 1 else ""
             raise InputError(
-                f"In {describe_row(row)} of the covariate table, {name} is {value}{others}. "
+                f"In {where} of the covariate table, {name} is {shown(column.iloc[row])}{others}. "
                 f"It needs {needs}."
             )
 
-    refuse(column.isna().to_numpy(), "a value; fill in or remove such rows")
     if levels := covariate.level_names:
+        unread = [level for level in levels if as_labels(pd.Series([level])).isna().all()]
+        advice = f"rename the level {unread[0]}, which in a file means missing" if unread else _FILL
+        refuse(column.isna().to_numpy(), f"a value; {advice}")
         codes, seen = pd.factorize(column)
-        values = np.array([_position(value, levels) for value in seen], dtype=float)[codes]
+        values = _positions(pd.Series(seen, name=column.name), levels, column.attrs)[codes]
         refuse(np.isnan(values), f"one of {', '.join(levels)}")
         return values
-    if pd.api.types.is_numeric_dtype(column):
-        values = column.to_numpy(dtype=float)
-    else:
-        text = column.astype(str).str.strip().str.casefold()
-        values = pd.to_numeric(text, errors="coerce").fillna(text.map(_SWITCHES)).to_numpy(float)
+    values, bad = try_yes_or_no(column)
+    refuse(np.isnan(values) & ~bad, f"a value; {_FILL}")
     if isinstance(covariate, Bernoulli):
         refuse(~np.isin(values, (0, 1)), "0 or 1, yes or no, or true or false")
-    refuse(~np.isfinite(values), "a number")
+    if (bad := ~np.isfinite(values)).any():
+        refuse(bad, what_a_number_needs(column.iloc[int(bad.argmax())]))
     return values
 
 
-def _position(value: object, levels: tuple[str, ...]) -> float:
-    if value in levels:
-        return levels.index(str(value))
-    for position, level in enumerate(levels):
-        if _fold(level) == _fold(value) or pd.to_numeric(level, errors="coerce") == value:
-            return position
-    return np.nan
+def _positions(seen: pd.Series, levels: tuple[str, ...], attrs: dict[str, object]) -> Floats:
+    """A value is the level that is spelled alike, or else the one level that means the same."""
+    seen.attrs, names = attrs, pd.Series(levels)
+    positions = np.full(len(seen), np.nan)
+    for values, known in (
+        (seen.map(str), names),
+        (seen.map(fold), names.map(fold)),
+        (try_numbers(seen)[0], try_numbers(names)[0]),
+        (try_yes_or_no(seen)[0], try_yes_or_no(names)[0] if len(levels) == 2 else []),
+    ):
+        single = pd.Series(known, dtype=object).dropna().drop_duplicates(keep=False)
+        found = pd.Series(values).map(dict(zip(single, single.index, strict=True)))
+        positions = np.where(np.isnan(positions), found.to_numpy(float), positions)
+        if not np.isnan(positions).any():
+            break
+    return positions

@@ -6,7 +6,8 @@ import tomllib
 
 import tomli_w
 
-from simcore.parts.disk import PathLike, decode, read_bytes, replacing
+from simcore.parts.disk import PathLike, read_bytes, replacing
+from simcore.parts.encodings import decode
 from simcore.parts.errors import InputError
 from simcore.parts.limits import MAX_SCENARIO_BYTES
 from simcore.parts.scenario import Scenario

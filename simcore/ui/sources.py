@@ -5,7 +5,7 @@ from typing import Any
 
 import streamlit as st
 
-from simcore.files.reading import parse_table
+from simcore.files.reading import READABLE, parse_table
 from simcore.parts.errors import InputError, collect_warnings
 from simcore.scenarios.catalogue import catalogue, preset
 from simcore.scenarios.run import tune
@@ -92,7 +92,7 @@ def table_upload(editor: Editor[Any], meaning: str, label: str = "Use my own tab
             "Stop using this table", key=f"{key} stop", on_click=editor.use_table, args=[None]
         )
         return
-    help = f"CSV, TSV or Parquet. {meaning} It never enters a link or a scenario file."
+    help = f"{READABLE}. {meaning} It never enters a link or a scenario file."
     file = st.file_uploader(label, key=f"{key} {st.session_state.get(key, 0)}", help=help)
     if file is not None:
         st.session_state[key] = st.session_state.get(key, 0) + 1

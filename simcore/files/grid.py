@@ -1,0 +1,221 @@
+"""From the cells of a text file or a sheet to the table among them.
+
+Titles, notes, totals and empty rows surround real tables. Whatever could have been data is left
+out only with a warning.
+"""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from simcore.files.values import column_name, typed_columns
+from simcore.parts import cells
+from simcore.parts.arrays import Bools, Ints
+from simcore.parts.columns import places
+from simcore.parts.errors import InputError, warn
+from simcore.parts.limits import MAX_DATA_BYTES
+
+SAMPLE_ROWS = 200
+MOST_CELLS = MAX_DATA_BYTES // 2
+TOO_LARGE = (
+    f"It is larger than {MAX_DATA_BYTES // 10**6} MB once unpacked. "
+    "Keep only the columns and rows that you need."
+)
+_MOST_COLUMNS = 16_384
+_MOST_NOTES = 20
+_FIGURE = re.compile(r"[+\u2212-]?[.,]?\d[\d.,:/ '\u00a0\u202fTZ+-]*(?:[eE][+-]?\d+)?")
+_COMMENT = r"^(?:#(?:$|[^0-9A-Z]|[A-Z][^!?]*$)|// )"
+_RULER = r"^[-=_:+ ]{3,}$"
+_TOTAL = re.compile(r"(?i)(?:grand )?(?:totals?|sum|summe|gesamt|mean|average):?")
+
+
+@dataclass(frozen=True)
+class Grid:
+    """`rows` holds a list of text for each row, and `numbers` where the user finds it.
+
+    `unit` is "line" or "row". `prose` holds the numbers of rows that are spaced like a sentence.
+    """
+
+    rows: pa.LargeListArray
+    numbers: Ints
+    unit: str
+    delimiter: str = ""
+    prose: frozenset[int] = frozenset()
+
+
+def is_figure(cell: str) -> bool:
+    """A number or a date, which a column's name seldom is."""
+    return _FIGURE.fullmatch(cell) is not None
+
+
+def table_in(grid: Grid) -> pd.DataFrame:
+    text = cells.stripped(grid.rows.flatten())
+    widths = np.asarray(grid.rows.value_lengths())
+    starts = np.cumsum(widths) - widths
+    before = np.append(0, np.cumsum(np.asarray(pc.not_equal(text, "")), dtype=np.int32))
+    filled = before[starts + widths] - before[starts]
+    starts, widths, numbers, filled = (
+        x[filled > 0] for x in (starts, widths, grid.numbers, filled)
+    )
+    if len(numbers) < 2:
+        raise InputError(f"It needs a {grid.unit} of column names and at least one row.")
+    index = pd.Index(numbers, name=grid.unit)
+
+    def row(i: int) -> list[str]:
+        return list(text[starts[i] : starts[i] + widths[i]].to_pylist())
+
+    def column(j: int, rows: Ints) -> pa.Array:
+        return text.take(pa.array(starts[rows] + j, mask=widths[rows] <= j)).fill_null("")
+
+    def name(rows: Ints) -> str:
+        return places(pd.DataFrame(index=index), rows)
+
+    if widths.max() > _MOST_COLUMNS:
+        raise InputError(f"It has {widths.max():,} columns; the limit is {_MOST_COLUMNS:,}.")
+    sample = [row(i) for i in range(min(len(numbers), SAMPLE_ROWS))]
+    top = _header_position(sample, numbers, grid.prose)
+    header, body = sample[top], np.arange(top + 1, len(numbers))
+    if len(wide := np.flatnonzero(filled[:top] >= max(filled[top], 3))):
+        warn(f"The column names are taken from {name(body[:1] - 1)}. Left out: {name(wide)}.")
+    if _lacks_names(sample[top:]):
+        warn(f"There are no column names: {name(body[:1] - 1)} is read as the first row of data.")
+        header, body = [""] * len(header), np.arange(top, len(numbers))
+
+    leading = column(0, body)
+    for i in body[np.asarray(pc.equal(leading, header[0]))] if any(header) else ():
+        if filled[i] == filled[top] and text[starts[i] + len(header) - 1].as_py() == header[-1]:
+            filled[i] *= row(i) != header  # the names again, where files were joined
+    is_note = _notes(leading, filled[body])
+    ending = [row(i) for i in body[-_MOST_NOTES - SAMPLE_ROWS :]]
+    is_note[len(body) - _footer_length(ending, numbers[body][-len(ending) :], filled[top]) :] = True
+    if is_note.any():
+        first = ", ".join(filter(None, row(body[is_note][0])))[:60]
+        warn(f"Left out as a note or a total: {name(body[is_note])} ({first!r}).")
+    is_ruler = np.asarray(pc.match_substring_regex(leading, _RULER))
+    for k in np.flatnonzero(is_ruler):
+        is_ruler[k] = not "".join(row(body[k])).strip("-=_:+ ")
+    body = body[~is_note & ~is_ruler & (filled[body] > 0)]
+    if not len(body):
+        raise InputError(f"It needs a {grid.unit} of column names and at least one row.")
+
+    width = len(header) if grid.delimiter else int(widths[body].max())
+    beyond = before[starts + widths] > before[starts + np.minimum(widths, width)]
+    if len(long := body[beyond[body]]):
+        raise InputError(
+            f"In {name(long[:1])} there are {widths[long[0]]} values, but {width} column names. "
+            "Put quotes around any value that holds the separator, such as a decimal comma."
+        )
+    header += [""] * (width - len(header))
+    if len(header) * len(body) > MOST_CELLS:
+        raise InputError(TOO_LARGE)
+    found = [(j, column(j, body)) for j in range(len(header))]
+    found = [(j, values) for j, values in found if header[j] or cells.matches(values, ".")]
+    names = [column_name(header[j], j) for j, _ in found]
+    names[0] = re.sub(r"^# ?(?=[^\W\d])", "", names[0])  # as NumPy writes a header
+    columns = typed_columns(names, [values for _, values in found], grid.delimiter)
+    return pd.DataFrame(dict(enumerate(columns)), index[body], copy=False).set_axis(names, axis=1)
+
+
+def _figure_columns(rows: Sequence[list[str]]) -> set[int]:
+    votes = np.zeros(max(map(len, rows)), dtype=int)
+    for row in rows:
+        for j, cell in enumerate(row):
+            votes[j] += 1 if is_figure(cell) else -(not cells.is_missing(cell))
+    return set(np.flatnonzero(votes > 0).tolist())
+
+
+def _header_position(rows: list[list[str]], numbers: Ints, prose: frozenset[int]) -> int:
+    """The first row that spans the table, unless a later one names its numbers better."""
+    rows = [row[:SAMPLE_ROWS] for row in rows]
+    spans = [{j for j, cell in enumerate(row) if cell} for row in rows]
+    counts = np.bincount([j for span in spans for j in span], minlength=1)
+    used = set(np.flatnonzero(counts >= min(2, counts.max())).tolist())
+    figures = _figure_columns(rows[len(rows) // 3 :]) or _figure_columns(rows[-1:])
+    covered = [len(span & used) for span in spans]
+    usual = int(np.quantile(covered, 0.7, method="lower"))
+    enough = max(usual - 1, min(usual, 2))  # R and pandas leave the column of row names unnamed
+    gaps = np.diff(numbers[: len(rows)])
+
+    def names(i: int) -> set[int]:
+        row = rows[i]
+        return {
+            j
+            for j in spans[i] & used
+            if not (is_figure(row[j]) or cells.is_missing(row[j]) or row[j].endswith(":"))
+        }
+
+    def is_comment(i: int) -> bool:
+        return rows[i][0] != "#" and re.match(_COMMENT, rows[i][0]) is not None
+
+    def is_apart(i: int) -> bool:
+        is_sentence = len(spans[i]) == 1 and len("".join(rows[i]).split()) > 1
+        return numbers[i] in prose or is_comment(i) or is_sentence or gaps[i] > np.median(gaps)
+
+    candidates = [i for i in range(len(rows) - 1) if covered[i] >= enough] or [0]
+    if not figures:  # nothing but its place tells a name from a word
+        plain = [i for i in candidates[:_MOST_NOTES] if not (is_comment(i) or numbers[i] in prose)]
+        return (plain or candidates)[0]
+    best, data_rows = candidates[0], 0
+    for i in candidates[1:]:
+        if names(i) & figures and not any(is_figure(rows[i][j]) for j in spans[i] & figures):
+            lead = len(names(i)) - len(names(best))
+            set_apart = is_apart(best) or (gaps[i - 1] > np.median(gaps) and not data_rows)
+            if not is_comment(i) and (lead > 0 or (lead == 0 and set_apart and not data_rows)):
+                best, data_rows = i, 0
+        elif (data_rows := data_rows + 1) > _MOST_NOTES:
+            break
+    above = [i for i in range(best) if len(names(i) & figures) > len(figures) / 2 and i == best - 1]
+    if above and not names(best) & figures and covered[above[0]] > 1 and not is_apart(above[0]):
+        return above[0]  # several columns have no name
+    return best
+
+
+def _lacks_names(rows: list[list[str]]) -> bool:
+    """Whether the first row is just like the others."""
+    first, figures = rows[0], _figure_columns(rows[1:] or rows)
+
+    def is_value(j: int, cell: str) -> bool:
+        if j in figures:
+            return is_figure(cell) or (j > 0 and cells.is_missing(cell))
+        return bool(re.search(r"\d", cell)) or any(row[j : j + 1] == [cell] for row in rows[1:])
+
+    return any(map(is_figure, first)) and all(is_value(j, cell) for j, cell in enumerate(first))
+
+
+def _notes(leading: pa.Array, filled: Ints) -> Bools:
+    """Comments between the rows, unless many rows begin like one."""
+    marked = np.array(pc.match_substring_regex(leading, _COMMENT))
+    if marked.any():
+        marked &= ~np.asarray(pc.equal(leading, "#N/A"))
+        is_short = filled < np.median(filled[~marked]) if not marked.all() else False
+        others = leading.filter(~marked)[:SAMPLE_ROWS].to_pylist()
+        marked &= is_short | (bool(others) and all(is_figure(x) or not x for x in others))
+    return marked
+
+
+def _footer_length(rows: list[list[str]], numbers: Ints, width: int) -> int:
+    """How many of the last rows are totals, or words under a table that hold no values."""
+    if len(rows) < 2:
+        return 0
+    figures, gaps, length = _figure_columns(rows[: (len(rows) + 1) // 2]), np.diff(numbers), 0
+    for i in range(len(rows) - 1, max(len(rows) - 1 - _MOST_NOTES, 0), -1):
+        j, first = next((j, cell) for j, cell in enumerate(rows[i]) if cell)
+        others = [(k, cell) for k, cell in enumerate(rows[i]) if cell and k > j]
+        is_word = not (is_figure(first) or cells.is_missing(first))
+        is_apart = gaps[i - 1] > np.median(gaps[: max(i - 1, 1)])
+        if _TOTAL.fullmatch(first) and not any(row[j : j + 1] == [first] for row in rows[:i]):
+            length = len(rows) - i
+        elif not is_word or any(k in figures and is_figure(cell) for k, cell in others):
+            break
+        elif 1 + len(others) < width or is_apart:
+            is_sentence = len(first.split()) > 2 or ":" in first
+            if j in figures or (figures and (is_apart or (is_sentence and not others))):
+                length = len(rows) - i
+        elif not (j in figures and len(first.split()) > 1):
+            break
+    return length

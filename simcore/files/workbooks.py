@@ -1,0 +1,101 @@
+"""The sheets of an Excel workbook as grids of cells."""
+
+import io
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import closing
+from datetime import date, timedelta
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from simcore.files.delimited import ROWS
+from simcore.files.grid import MOST_CELLS, SAMPLE_ROWS, TOO_LARGE, Grid, is_figure
+from simcore.parts.columns import fold
+from simcore.parts.errors import InputError, choices, warn
+
+_TYPED_DATE = re.compile(r"\d\d?[-/.]\d\d?[-/.]\d{2,4}")
+
+
+def _open(content: bytes) -> Any:
+    import openpyxl
+
+    # It remarks on styles and extensions that it drops. `catch_warnings` is unsafe among threads.
+    warnings.filterwarnings("ignore", category=UserWarning, module="openpyxl")
+    file = io.BytesIO(content)
+    return closing(openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False))
+
+
+def names_of_sheets(content: bytes) -> list[str]:
+    with _open(content) as book:
+        return [sheet.title for sheet in book.worksheets if sheet.sheet_state == "visible"]
+
+
+def grid_of_sheet(content: bytes, name: str | None) -> Grid:
+    with _open(content) as book:
+        sheet = _likeliest(book) if name is None else _named(book, name)
+        rows, numbers, dated, size = [], [], set(), 0
+        for number, values in _filled_rows(sheet):
+            if (size := size + len(values)) > MOST_CELLS // 10:
+                raise InputError(TOO_LARGE)
+            rows.append([_text(value) for value in values])
+            numbers.append(number)
+            dated |= {j for j, value in enumerate(values) if isinstance(value, date)}
+    for j in sorted(dated):
+        typed = (i for i, row in enumerate(rows) if _TYPED_DATE.fullmatch("".join(row[j : j + 1])))
+        if (i := next(typed, None)) is not None:
+            warn(
+                f"Row {numbers[i]} has the text {rows[i][j]} in a column of dates. When Excel "
+                "takes only some dates for dates, it has often swapped their days and months."
+            )
+    return Grid(pa.array(rows, ROWS), np.array(numbers, dtype=np.int64), "row")
+
+
+def _named(book: Any, name: str) -> Any:
+    for sheet in book.worksheets:
+        if fold(sheet.title) == fold(name):
+            return sheet
+    raise InputError(f"It has no sheet {name!r}. {choices(name, book.sheetnames)}")
+
+
+def _likeliest(book: Any) -> Any:
+    """The first visible sheet, passing over a cover or a code book, which has few numbers."""
+    sheets = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
+    heads = {sheet: list(islice(_filled_rows(sheet), SAMPLE_ROWS)) for sheet in sheets}
+    figures = {
+        sheet: sum(is_figure(_text(value)) for _, values in rows for value in values)
+        for sheet, rows in heads.items()
+        if rows
+    }
+    if not figures:
+        raise InputError("Its sheets are empty.")
+    enough = min(max(figures.values()) / 2, 10)
+    chosen = next(sheet for sheet, count in figures.items() if count >= enough)
+    if others := [repr(sheet.title) for sheet in figures if sheet is not chosen]:
+        warn(
+            f"The sheet {chosen.title!r} is read, and not {', '.join(others)}. If the table is on "
+            "another, save that sheet by itself."
+        )
+    return chosen
+
+
+def _filled_rows(sheet: Any) -> Iterator[tuple[int, tuple[object, ...]]]:
+    sheet.reset_dimensions()  # some programs state them wrongly
+    for number, values in enumerate(sheet.iter_rows(values_only=True), start=1):
+        if values.count(None) < len(values):
+            last = next(j for j in reversed(range(len(values))) if values[j] is not None)
+            yield number, values[: last + 1]
+
+
+def _text(value: object) -> str:
+    if isinstance(value, timedelta):
+        value = value / timedelta(days=1)
+    if isinstance(value, float):
+        text = repr(value).removesuffix(".0")
+        return f"{text}0" if text[-4:-3] == "." else text  # so that 1.234 is no thousand
+    if isinstance(value, date):
+        return value.isoformat().removesuffix("T00:00:00")
+    return "" if value is None else str(value)
