@@ -6,7 +6,8 @@ corrected by how that part differed from the whole at the last solution.
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -34,6 +35,7 @@ from simcore.recurrent.targets import (
 
 _MET = math.log1p(TOLERANCE)
 _CLOSE = 0.005  # near enough to stop
+_NEAR = 0.15  # a miss that the noise of a small sample could explain
 _CORRECTIONS = 4
 _SMALL_SHARE = 16  # the whole reference sample is this many times the part that is searched
 
@@ -106,7 +108,10 @@ def tune(
         best = first = _Problem(scenario, table, aims, []).fit(np.zeros(0))
         for names in _attempts(aims, list(handles)) if first.worst > _CLOSE else ():
             problem = _Problem(scenario, table, aims, [handles[name] for name in names])
-            best = min([best, *_solutions(problem, first)], key=lambda fit: fit.rank)
+            best = min(
+                [best, *_solutions(problem, first, len(names) == len(handles))],
+                key=lambda fit: fit.rank,
+            )
             if best.worst <= _MET:
                 break
     tuned = RecurrentScenario.parse(best.scenario.to_dict())
@@ -135,20 +140,27 @@ def _attempts(aims: list[Aim], free: list[str]) -> Iterator[list[str]]:
         yield free
 
 
-def _solutions(problem: _Problem, first: _Fit) -> Iterator[_Fit]:
+def _solutions(problem: _Problem, first: _Fit, persist: bool) -> Iterator[_Fit]:
+    """If told to `persist`, a search that stalls near the targets goes on with a larger sample."""
     low = np.concatenate([handle.low for handle in problem.handles])
     high = np.concatenate([handle.high for handle in problem.handles])
-    budget = _small_sample(problem, first, np.minimum(high, 0.01))
-    search = Search(lambda x: problem.misses_at(x, budget), low, high, noisy=budget is not None)
-    position, fit = np.zeros(len(low)), first
-    for _ in range(_CORRECTIONS):
-        position, before = search.solve(position, fit.misses), fit
-        try:
-            fit = problem.fit(position)
-        except InputError:  # it explodes for a subject who is not in the small sample
-            return
-        yield fit
-        if fit.worst < _CLOSE or not budget or fit.rank[1] > 0.7 * before.rank[1]:
+    small = _small_sample(problem, first, np.minimum(high, 0.01))
+    larger = [replace(small, size=4 * small.size, rows=4 * small.rows)] if small and persist else []
+    position, best = np.zeros(len(low)), first
+    for budget in (small, *larger):
+        search = Search(partial(problem.misses_at, budget=budget), low, high, noisy=bool(budget))
+        for _ in range(_CORRECTIONS):
+            found, before = search.solve(position, best.misses), best
+            try:
+                fit = problem.fit(found)
+            except InputError:  # it explodes for a subject who is not in the small sample
+                break
+            yield fit
+            if fit.rank < best.rank:
+                position, best = found, fit
+            if best.worst < _CLOSE or not budget or best.rank[1] > 0.7 * before.rank[1]:
+                break
+        if not _MET < best.worst < _NEAR:
             return
 
 
