@@ -1,4 +1,3 @@
-import json
 import math
 
 import numpy as np
@@ -7,17 +6,6 @@ import pytest
 
 from simcore import InputError
 from simcore.analysis.cox import fit_cox
-
-
-@pytest.fixture(scope="module")
-def r_results(shared):
-    return json.loads((shared / "data/r_survival_results.json").read_text())
-
-
-@pytest.fixture(scope="module")
-def cgd(shared):
-    data = pd.read_csv(shared / "data/cgd.csv").rename(columns={"tstart": "start", "tstop": "stop"})
-    return data.assign(trt=data.treat != "placebo", gap=data.stop - data.start)
 
 
 def assert_matches(fit, result):
@@ -103,3 +91,9 @@ def test_bad_data_are_refused(columns, message):
 
 def test_one_cluster_gives_no_robust_error():
     assert fit_cox(three_subjects(), ["x"], cluster="start").problem[0] == "only one cluster"
+
+
+def test_levels_are_not_compared_with_a_stand_in_for_an_empty_reference():
+    levels = pd.Categorical(["b", "c", "b"], ["a", "b", "c"])
+    fit = fit_cox(three_subjects(x=levels), ["x"])
+    assert fit.problem.tolist() == ["nobody at the reference level", "constant or collinear"]

@@ -1,0 +1,139 @@
+"""What a model is compared with, and when it is known to estimate something else."""
+
+import math
+from collections.abc import Iterable, Mapping
+
+from simcore.multistate.model import MultiStateScenario, Transition
+from simcore.parts.covariates import Covariate, HazardRatios
+from simcore.parts.distributions import Exponential, TimeDistribution, Weibull
+from simcore.parts.population import ScenarioWithCovariates
+from simcore.recurrent.dependence import CountDependence, FormulaDependence, PastRateDependence
+from simcore.recurrent.model import RecurrentScenario
+
+_FRAILTY = "The scenario's ratio holds at equal frailty; this model's is nearer 1."
+
+
+def reference_levels(covariates: Mapping[str, Covariate], ratios: HazardRatios) -> dict[str, str]:
+    """For each covariate with levels, the first without a hazard ratio, or else the first."""
+    return {
+        name: min(covariate.level_names, key=_by_level(ratios, name).__contains__)
+        for name, covariate in covariates.items()
+        if covariate.level_names
+    }
+
+
+def _by_level(ratios: HazardRatios, name: str) -> Mapping[str, float]:
+    ratio = ratios.get(name)
+    return ratio if isinstance(ratio, Mapping) else {}
+
+
+def coefficients(
+    covariates: Mapping[str, Covariate], ratios: HazardRatios
+) -> dict[str, tuple[str, float]]:
+    """Each term's covariate and log hazard ratio, per unit or against the reference level."""
+    terms, references = {}, reference_levels(covariates, ratios)
+    for name, covariate in covariates.items():
+        if name not in references:
+            ratio = ratios.get(name, 1)
+            assert not isinstance(ratio, Mapping)
+            terms[name] = name, math.log(ratio) / getattr(covariate, "per", 1)
+            continue
+        given = _by_level(ratios, name)
+        for level in covariate.level_names:
+            if level != references[name]:
+                relative = given.get(level, 1) / given.get(references[name], 1)
+                terms[f"{name}[{level}]"] = name, math.log(relative)
+    return terms
+
+
+def bystanders(scenario: ScenarioWithCovariates, effects: Iterable[HazardRatios]) -> set[str]:
+    """The covariates that are independent of all that happens: every model estimates 0 for them."""
+    involved = {name for pair in scenario.correlations for name in pair.between}
+    involved |= {name for name, each in scenario.covariates.items() if each.family == "table"}
+    for ratios in effects:
+        involved |= {
+            name for name, log in coefficients(scenario.covariates, ratios).values() if log
+        }
+    return set(scenario.covariates) - involved
+
+
+def transition_note(scenario: MultiStateScenario, move: Transition) -> str:
+    joined = len(scenario.exits(move.source)) > 1 or move.source != scenario.state_names[0]
+    notes = []
+    if joined and abs(scenario.copula_in(move.source).kendalls_tau) >= 1e-7:
+        notes.append(
+            "Under a copula, this cause-specific ratio is not the scenario's marginal one."
+        )
+    if scenario.frailty and scenario.frailty.variance:
+        notes.append(_FRAILTY)
+    return " ".join(notes)
+
+
+def _is_constant(time: TimeDistribution) -> bool:
+    return isinstance(time, Exponential) or (isinstance(time, Weibull) and time.shape == 1)
+
+
+def _hazard_follows(scenario: RecurrentScenario) -> set[str]:
+    """What a subject's hazard changes with: "time", "gap", "count", or "more" of the past."""
+    found = {"count"} if scenario.by_event else set()
+    if not all(_is_constant(stage.baseline) for stage in scenario.stages):
+        clock, resets = scenario.clock, scenario.reset_probability
+        if clock == "partial-repair":
+            found.add("time" if resets == 0 else "gap" if resets == 1 else "more")
+        else:
+            found.add("gap" if clock == "gap" else "time")
+    if scenario.gap_baseline is not None:
+        found |= {"count"} if _is_constant(scenario.gap_baseline) else {"count", "gap"}
+    past = scenario.dependence
+    if isinstance(past, FormulaDependence):
+        terms = {"time": past.calendar, "gap": past.gap, "count": past.count or past.gap}
+        found |= {name for name, formula in terms.items() if formula.strip()}
+    elif isinstance(past, CountDependence) and past.slope:
+        found.add("count")
+    elif past is not None and past.slope:
+        found |= {"count", "time"} if isinstance(past, PastRateDependence) else {"more"}
+    return found
+
+
+def recurrent_note(scenario: RecurrentScenario, model: str) -> str:
+    stages, follows, terminal = scenario.stages, _hazard_follows(scenario), scenario.terminal
+    if model == "first-event":
+        stages = stages[:1]
+    frail = any(stage.frailty and stage.frailty.variance for stage in stages)
+    pauses = scenario.risk_free is not None and scenario.risk_free.probability > 0
+    selective = frail and terminal is not None and terminal.frailty_power != 0
+    uneven = pauses or (
+        terminal is not None and any(ratio != 1 for ratio in terminal.hazard_ratios.values())
+    )
+    of_rates = model.startswith("andersen-gill") or model in ("poisson", "negative-binomial")
+    allowed = {"pwp-total": {"time", "count"}, "pwp-gap": {"gap", "count"}}.get(model)
+    causes = {
+        "Everyone is at risk of every event from entry, so earlier effects add to later ones.": (
+            model == "wei-lin-weissfeld"
+        ),
+        _FRAILTY: frail and (allowed or model == "first-event"),
+        "Past events change the hazard, so this ratio includes the effect that passes through "
+        "them.": (of_rates or model == "frailty") and follows - {"time"},
+        "The hazard depends on more than this model's clock and event number.": (
+            allowed and follows - allowed
+        ),
+        "The frail die sooner, so those at risk are a selection.": (
+            selective and (of_rates or model == "frailty")
+        ),
+        "The frail spend more time risk-free, so those at risk are a selection.": (
+            frail and pauses and of_rates and model != "negative-binomial"
+        ),
+        "The rate changes over time, and the time at risk differs between groups.": (
+            model in ("poisson", "negative-binomial") and uneven and "time" in follows
+        ),
+        "An effect changes over time, and this model gives an average.": any(
+            timing.delay or timing.half_life for timing in scenario.effect_timing.values()
+        ),
+        "Effects differ by event number; the scenario's value is that of the first event.": any(
+            stage.hazard_ratios != stages[0].hazard_ratios for stage in stages
+        ),
+        "The discrete method allows one event a step, which only approximates the model.": (
+            scenario.method == "discrete"
+        ),
+    }
+    return " ".join(note for note, applies in causes.items() if applies)

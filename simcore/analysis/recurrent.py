@@ -1,0 +1,94 @@
+"""The usual models of recurrent events, each fitted to the same table in the counting layout."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from simcore.analysis.counts import fit_counts
+from simcore.analysis.cox import fit_cox
+from simcore.analysis.frailty import fit_frailty
+from simcore.analysis.terms import intervals, require_columns
+from simcore.parts.errors import InputError, choices
+from simcore.parts.limits import check_rows
+
+LABELS = {
+    "andersen-gill-robust": "Andersen-Gill, robust",
+    "andersen-gill-naive": "Andersen-Gill, naive",
+    "first-event": "First event",
+    "pwp-total": "PWP, total time",
+    "pwp-gap": "PWP, gap time",
+    "wei-lin-weissfeld": "Wei-Lin-Weissfeld",
+    "frailty": "Gamma frailty",
+    "poisson": "Poisson",
+    "negative-binomial": "Negative binomial",
+}
+
+
+def fit_recurrent(
+    data: pd.DataFrame,
+    covariates: Sequence[str],
+    model: str = "andersen-gill-robust",
+    *,
+    references: Mapping[str, str] | None = None,
+    marginal_events: int | None = None,
+) -> pd.DataFrame:
+    """One of the models in `LABELS`, in the table of `fit_cox`.
+
+    `data` has `id, start, stop, status`, sorted by `id` and time, and a row ends only with an event
+    or with follow-up. The Prentice-Williams-Peterson and Wei-Lin-Weissfeld models have a stratum
+    per event number, one common effect and robust errors. The latter takes the first
+    `marginal_events` events, by default as many as anyone has.
+    """
+    if model not in LABELS:
+        raise InputError(f"There is no model {model!r}. {choices(model, LABELS)}")
+    require_columns(data, ["id", *covariates])
+    intervals(data, "start", "stop", "status")
+    if model == "frailty":
+        return fit_frailty(data, covariates, references=references)
+    if model.startswith("andersen-gill"):
+        cluster = "id" if model.endswith("robust") else None
+        return fit_cox(data, covariates, cluster=cluster, references=references)
+
+    subject = pd.factorize(data["id"])[0]
+    number = data.groupby(subject).cumcount().to_numpy() + 1
+    first = data[number == 1]
+    if model == "first-event":
+        return fit_cox(first, covariates, references=references)
+    if model in ("poisson", "negative-binomial"):
+        totals = first.assign(
+            status=np.bincount(subject, data["status"]),
+            stop=np.bincount(subject, data["stop"] - data["start"]),
+        )
+        return fit_counts(
+            totals,
+            covariates,
+            count="status",
+            exposure="stop",
+            negative_binomial=model != "poisson",
+            references=references,
+        )
+    rows = data.assign(event_number=number)
+    if model == "pwp-gap":
+        rows["stop"] -= rows["start"]
+    elif model == "wei-lin-weissfeld":
+        rows = _marginal(rows, subject, marginal_events)
+    start = "start" if model == "pwp-total" else None
+    return fit_cox(
+        rows, covariates, start=start, strata="event_number", cluster="id", references=references
+    )
+
+
+def _marginal(rows: pd.DataFrame, subject: np.ndarray, most: int | None) -> pd.DataFrame:
+    """Everyone is at risk of every event number, until that event or their last row's end."""
+    spells = np.bincount(subject)
+    largest = max(int(np.bincount(subject, rows["status"]).max(initial=0)), 1)
+    numbers = np.arange(1, min(most or largest, largest) + 1)
+    check_rows(len(spells) * len(numbers))
+    source = (np.cumsum(spells) - spells)[:, None] + np.minimum(numbers, spells[:, None]) - 1
+    table = rows.iloc[source.ravel()]
+    wanted = np.tile(numbers, len(spells))
+    return table.assign(
+        status=table["status"].to_numpy() * (table["event_number"].to_numpy() == wanted),
+        event_number=wanted,
+    )
