@@ -1,6 +1,7 @@
 """The command line. Each command imports what it needs, so that `--help` answers at once."""
 
 import os
+import shlex
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _BAD_INPUT, _SHORT_OF_TARGETS, _INTERRUPTED = 2, 1, 130
+_NOT_REPEATED = ("output", "workers", "scheduler")  # they do not change the table
 
 
 class _Commands(click.Group):
@@ -52,7 +54,11 @@ _covariates_option = click.option(
     help="Your own table, whose columns stand in for the covariates of the same names.",
 )
 _table_option = click.option(
-    "-o", "--output", metavar="FILE", help="A .csv, .tsv or .parquet file. Default: CSV on screen."
+    "-o",
+    "--output",
+    metavar="FILE",
+    help="A .csv, .tsv, .xlsx (Excel), .dta (Stata) or .parquet file, or a .zip that also holds "
+    "the scenario and a data dictionary. Default: CSV on screen.",
 )
 
 
@@ -91,8 +97,10 @@ def presets(name: str | None) -> None:
 def simulate(source: str, covariate_file: str | None, output: str | None, **options: Any) -> None:
     """Draw a data set."""
     _check_format(output)
-    table = simcore.simulate(_open(source), covariates=_read(covariate_file), **options)
-    _emit(table, output)
+    scenario, covariates = _open(source), _read(covariate_file)
+    _check_length(output, scenario, options["n"], options["layout"], covariates)
+    table = simcore.simulate(scenario, covariates=covariates, **options)
+    _emit(table, output, *_as_simulated(scenario, covariates, options))
     if (rate := table.attrs.get("acceptance_rate")) is not None:
         click.echo(f"Thinning kept {rate:.1%} of its proposals.", err=True)
 
@@ -104,7 +112,8 @@ def simulate(source: str, covariate_file: str | None, output: str | None, **opti
 def expected(source: str, covariate_file: str | None, output: str | None) -> None:
     """Compute what the scenario gives, free of sampling noise."""
     _check_format(output)
-    _emit(simcore.expected(_open(source), covariates=_read(covariate_file)), output)
+    scenario = _open(source)
+    _emit(simcore.expected(scenario, covariates=_read(covariate_file)), output, scenario)
 
 
 @main.command()
@@ -146,21 +155,77 @@ def _read(path: str | None) -> "pd.DataFrame | None":
 
 
 def _check_format(output: str | None) -> None:
-    from simcore.files.writing import format_of
+    from simcore.files.writing import extension_of
+    from simcore.parts.disk import check_writable
 
     if output is not None:
-        format_of(output)
+        extension_of(output)
+        check_writable(output)
 
 
-def _emit(table: "pd.DataFrame", output: str | None) -> None:
-    from simcore.files.writing import FORMATS, write_table
+def _check_length(
+    output: str | None,
+    scenario: "simcore.Scenario",
+    n: int | None,
+    layout: str | None,
+    covariates: "pd.DataFrame | None",
+) -> None:
+    from simcore.files.excel import check_estimate
+    from simcore.files.writing import extension_of
+    from simcore.scenarios.run import estimate_rows
+
+    if output is not None and extension_of(output) == "xlsx":
+        sized, _ = _as_simulated(scenario, covariates, {"n": n})
+        check_estimate(estimate_rows(sized, layout, covariates))
+
+
+def _as_simulated(
+    scenario: "simcore.Scenario", covariates: "pd.DataFrame | None", options: dict[str, Any]
+) -> "tuple[simcore.Scenario, str]":
+    """The scenario with the options in it, as a zip holds it, and the layout."""
+    from simcore.scenarios.kinds import kind_named
+
+    kind = kind_named(scenario.kind)
+    changes = {} if covariates is None else {"n": kind.subjects_in(covariates)}
+    changes |= {
+        key: options[key] for key in ("n", "seed", "method") if options.get(key) is not None
+    }
+    layout = options.get("layout") or next(iter(kind.layouts))
+    return scenario.replace(**changes) if changes else scenario, layout
+
+
+def _command_again() -> str:
+    """The running command, as it reads beside the files of a zip."""
+    from simcore.files.archives import DATA_IN_ZIP, SCENARIO_IN_ZIP
+
+    context = click.get_current_context()
+    words = ["simcore", str(context.info_name), SCENARIO_IN_ZIP]
+    for option in context.command.params:
+        given = context.params[str(option.name)]
+        if isinstance(option, click.Option) and option.name not in _NOT_REPEATED:
+            for value in given if option.multiple else [given]:
+                if value is not None and value is not False:
+                    value = "YOUR_TABLE" if option.name == "covariate_file" else value
+                    words += [option.opts[-1]] if option.is_flag else [option.opts[-1], str(value)]
+    return shlex.join([*words, "-o", DATA_IN_ZIP])
+
+
+def _emit(
+    table: "pd.DataFrame",
+    output: str | None,
+    scenario: "simcore.Scenario | None" = None,
+    layout: str | None = None,
+) -> None:
+    from simcore.files.dictionary import Origin
+    from simcore.files.text import write_text
+    from simcore.files.writing import write_table
 
     if output is not None:
-        write_table(table, output)
-        click.echo(f"Wrote {len(table):,} rows to {output}.", err=True)
+        write_table(table, output, Origin(scenario, layout, _command_again() if scenario else ""))
+        click.echo(f"Wrote {len(table):,} row{'s' * (len(table) != 1)} to {output}.", err=True)
         return
     try:
-        FORMATS["csv"].write(table, sys.stdout.buffer)
+        write_text(table, sys.stdout.buffer)
         sys.stdout.buffer.flush()
     except BrokenPipeError:
         raise

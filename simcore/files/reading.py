@@ -14,6 +14,7 @@ from typing import Any
 
 import pandas as pd
 
+from simcore.files.archives import DATA_IN_ZIP
 from simcore.files.delimited import grid_of
 from simcore.files.grid import TOO_LARGE, table_in
 from simcore.files.typed import from_parquet, from_stata
@@ -24,7 +25,6 @@ from simcore.parts.errors import InputError, SimcoreWarning
 from simcore.parts.limits import MAX_DATA_BYTES
 
 READABLE = "CSV, TSV, Excel, Parquet or Stata"
-DATA_IN_ZIP = "data.csv"
 
 _ZIP = b"PK\x03\x04"
 _STATA = re.compile(rb"<stata_dta>|[\x66-\x73][\x00-\x02]\x01\x00")

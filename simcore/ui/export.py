@@ -8,6 +8,9 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
+from simcore.files import excel, stata
+from simcore.files.archives import DATA_IN_ZIP, SCENARIO_IN_ZIP
+from simcore.files.dictionary import Origin
 from simcore.files.snippets import python_reader, r_reader
 from simcore.files.writing import FORMATS, table_bytes
 from simcore.parts.errors import InputError, collect_warnings
@@ -28,6 +31,7 @@ Analyses = Callable[[Any, str, str], tuple[str, str]]
 
 _MOST_ROWS_UNASKED = 500_000
 _PREVIEW_ROWS = 6
+_FORMAT_LABELS = {name: format.label for name, format in FORMATS.items()}
 
 
 def export_panel(editor: Editor[Any], analyses: Analyses, offer_latent: bool = True) -> None:
@@ -36,7 +40,7 @@ def export_panel(editor: Editor[Any], analyses: Analyses, offer_latent: bool = T
     st.header("Take the data", anchor="export", divider="gray")
     with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
         layout = _one_of(editor, "Layout", {name: name.capitalize() for name in layouts})
-        extension = _one_of(editor, "Format", {name: f.label for name, f in FORMATS.items()})
+        extension = _one_of(editor, "Format", _FORMAT_LABELS)
         latent = offer_latent and st.toggle(
             "Add hidden values",
             key=controls.key_of(editor, (), "latent"),
@@ -46,14 +50,20 @@ def export_panel(editor: Editor[Any], analyses: Analyses, offer_latent: bool = T
     st.caption(layouts[layout])
     stem = _file_stem(scenario)
     file = f"{stem}.{extension}"
-    command = f"simcore simulate {stem}.toml --layout {layout}{' --latent' * latent}"
-    command += f"{' --covariate-file YOUR_TABLE' * (table is not None)} -o {file}"
-    can_download = _preview(editor, layout, latent, command)
+    options = f"--layout {layout}{' --latent' * latent}"
+    options += f" --n {scenario.n} --covariate-file YOUR_TABLE" * (table is not None)
+    command = f"simcore simulate {stem}.toml {options} -o {file}"
+    again = f"simcore simulate {SCENARIO_IN_ZIP} {options} -o {DATA_IN_ZIP}"
+    rows, shown = _preview(editor, layout, latent)
+    can_download = shown is not None and _fits(editor, layout, extension, rows, command)
+    columns = [] if shown is None else list(shown.columns)
+    if shown is not None:
+        _about_format(shown, extension)
 
     def content() -> bytes:
         with collect_warnings():
             data = simulate(scenario, scenario.n, layout=layout, latent=latent, covariates=table)
-        return table_bytes(data, extension)
+            return table_bytes(data, extension, Origin(scenario, layout, again))
 
     with st.container(horizontal=True):
         st.download_button(
@@ -78,11 +88,49 @@ def export_panel(editor: Editor[Any], analyses: Analyses, offer_latent: bool = T
         if tab == "Link":
             _link(editor)
         elif tab == "Python":
-            st.code(f"{python_reader(file)}\n{analyses(scenario, layout, file)[0]}", "python")
+            st.code(
+                f"{python_reader(file, columns)}\n{analyses(scenario, layout, file)[0]}", "python"
+            )
         elif tab == "R":
-            st.code(f"{r_reader(file)}\n{analyses(scenario, layout, file)[1]}", "r")
+            st.code(f"{r_reader(file, columns)}\n{analyses(scenario, layout, file)[1]}", "r")
         else:
             st.code(command, "bash")
+
+
+def download_table(
+    table: pd.DataFrame, stem: str, key: str, scenario: Scenario | None = None, command: str = ""
+) -> None:
+    """A choice of format and a button, for a table of results. A zip names the `command`."""
+    with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
+        chosen = st.segmented_control(
+            "Format",
+            list(FORMATS),
+            default="csv",
+            required=True,
+            format_func=_FORMAT_LABELS.__getitem__,
+            key=f"{key} format",
+            persist_state="session",
+        )
+        extension = str(chosen)
+        fits = extension != "xlsx" or len(table) <= excel.MOST_ROWS
+
+        def content() -> bytes:
+            with collect_warnings():
+                return table_bytes(table, extension, Origin(scenario, command=command))
+
+        st.download_button(
+            "Download the table",
+            content,
+            f"{stem}.{extension}",
+            FORMATS[extension].mime,
+            key=f"{key} download",
+            on_click="ignore",
+            icon=":material/download:",
+            disabled=not fits,
+        )
+    if not fits:
+        st.warning(plain(excel.too_long(len(table))))
+    _about_format(table, extension)
 
 
 def _one_of(editor: Editor[Any], label: str, options: dict[str, str]) -> str:
@@ -111,8 +159,12 @@ def _small_sample(scenario: Scenario, table: pd.DataFrame | None, layout: str, l
     return simulate(scenario, min(scenario.n, 100), layout=layout, latent=latent, covariates=table)
 
 
-def _preview(editor: Editor[Any], layout: str, latent: bool, command: str) -> bool:
-    """Returns whether the app can make this data set."""
+def _length(scenario: Scenario, table: pd.DataFrame | None, layout: str) -> int:
+    return len(simulate(scenario, scenario.n, layout=layout, covariates=table))
+
+
+def _preview(editor: Editor[Any], layout: str, latent: bool) -> tuple[float, pd.DataFrame | None]:
+    """Returns about how many rows the data set has, and the sample shown, if one can be made."""
     try:
         rows = editor.cached(_rows, layout)
         if rows <= _MOST_ROWS_UNASKED:
@@ -124,13 +176,35 @@ def _preview(editor: Editor[Any], layout: str, latent: bool, command: str) -> bo
             caption = f"Rows from a smaller sample. The data set has about {rows:,.0f}."
     except InputError as error:
         st.error(plain(error))
-        return False
+        return 0, None
     st.dataframe(data.head(_PREVIEW_ROWS), hide_index=True, placeholder="", row_height=28)
     st.caption(caption)
+    return rows, data
+
+
+def _fits(editor: Editor[Any], layout: str, extension: str, rows: float, command: str) -> bool:
+    """Whether the app can make this file. If not, says what to do instead."""
+    if extension == "xlsx" and rows > 0.9 * excel.MOST_ROWS:
+        is_estimate = rows > MAX_ROWS_IN_APP
+        try:
+            rows = rows if is_estimate else editor.cached(_length, layout)
+            excel.check_length(rows, is_estimate)
+        except InputError as error:
+            st.warning(plain(error))
+            return False
     if rows > MAX_ROWS_IN_APP:
         st.info(f"The app makes at most {MAX_ROWS_IN_APP:,} rows. Download the scenario, and run:")
         st.code(command, "bash")
     return rows <= MAX_ROWS_IN_APP
+
+
+def _about_format(table: pd.DataFrame, extension: str) -> None:
+    if extension == "zip":
+        st.caption(
+            "The zip holds the table as CSV, a data dictionary, the scenario and the version."
+        )
+    elif extension == "dta" and (caveats := stata.caveats(table)):
+        st.caption(plain(" ".join(caveats)))
 
 
 def _link(editor: Editor[Any]) -> None:
