@@ -15,7 +15,7 @@ _BAND = "95% of samples"
 
 
 def panel_height(transitions: int) -> int:
-    return max(295, 115 + 32 * transitions)
+    return max(295, 115 + 32 * transitions) if transitions > 2 else 210
 
 
 def state_diagram(
@@ -37,7 +37,8 @@ def state_diagram(
         f'edge [fontname=Helvetica, fontsize=12, color="{GREY}", arrowsize=0.7]',
     ]
     for name, label in states.items():
-        words = [name, *textwrap.wrap(label, 14, max_lines=3)] if label != name else [name]
+        gloss = f"({label})" if label not in ("", name) else ""
+        words = [name, *textwrap.wrap(gloss, 15, max_lines=3, placeholder="…)")]
         colour = colours[name]
         lines.append(
             f"{number[name]} [label={text(*words)}, tooltip={text(label or name)}, "
@@ -63,8 +64,10 @@ def against_targets(
     decades = (
         range(round(math.log10(domain[0])), round(math.log10(domain[1])) + 1) if is_time else ()
     )
-    ticks = [10.0**k for k in decades][:: 1 + len(decades) // 6] or [0, 0.25, 0.5, 0.75, 1]
-    axis = alt.Axis(format=".4~g" if is_time else "%", values=ticks, grid=True)
+    steps = {2: (1, 2, 5), 3: (1, 3)}.get(len(decades), (1,))
+    ticks = [step * 10.0**k for k in decades for step in steps][:: 1 + len(decades) // 6]
+    ticks = [tick for tick in ticks if tick <= domain[1]] or [0, 0.25, 0.5, 0.75, 1]
+    axis = alt.Axis(format=",.6~g" if is_time else "%", values=ticks, grid=True)
     y = alt.Y(
         "transition:N", sort=list(rows["transition"]), title=None, axis=alt.Axis(labelLimit=150)
     )
@@ -131,7 +134,7 @@ def shares_over_time(
         alt.Chart(lines.dropna(), title=heading(*titles), height=380)
         .mark_line(strokeWidth=2)
         .encode(
-            alt.X("time:Q", title=x, scale=alt.Scale(nice=False), axis=alt.Axis(format=".4~g")),
+            alt.X("time:Q", title=x, scale=alt.Scale(nice=False), axis=alt.Axis(format=",.6~g")),
             alt.Y("value:Q", title=y, scale=alt.Scale(domain=[0, 1]), axis=alt.Axis(format="%")),
             colour_by("state", names, [colours.get(name, GREY) for name in names]),
             dash_by("kind"),
@@ -155,7 +158,7 @@ def latent_scatter(
     shown = points.iloc[:: 1 + len(points) // _MOST_POINTS]
     shown = shown[np.isfinite(shown).all(axis=1)]
     scale = alt.Scale(type="log", domain=domain, clamp=True) if domain else alt.Scale(domain=[0, 1])
-    axis = alt.Axis(format=".4~g", tickCount=5)
+    axis = alt.Axis(format=",.6~g", tickCount=5)
     return (
         alt.Chart(shown.clip(*domain) if domain else shown, title=heading(*titles), height=380)
         .mark_circle(size=22, opacity=0.5, color="#0072B2")

@@ -2,7 +2,7 @@
 
 Each statistic is treated as an average of its subjects' influences (the delta method). Their
 variance has a closed form. Their covariance within a cluster, which can be most of the band,
-comes from a fixed reference sample.
+is integrated over quasi-random pairs of subjects.
 """
 
 import numpy as np
@@ -10,13 +10,14 @@ import pandas as pd
 from scipy.special import betaincinv
 
 from simcore.multistate import grids
+from simcore.multistate.blocks import Block
 from simcore.multistate.expected import Population
 from simcore.multistate.model import MultiStateScenario
-from simcore.multistate.simulate import draw_sample
+from simcore.multistate.nodes import crossed_nodes
+from simcore.multistate.quadrature import Outcome, Visit, walk
 from simcore.parts.arrays import TINY, Floats
-from simcore.parts.streams import Stream
 
-_PAIRS = 6000
+_PAIRS, _CELLS = 1024, 16
 _TAILS = np.array([0.025, 0.975])
 _Z = np.array([-1.96, 1.96])
 
@@ -69,24 +70,37 @@ def _covariances(
     entered: Floats,
     moved: Floats,
 ) -> Floats:
-    """The same pairs of subjects are placed in one cluster, then another.
+    """Pairs of nodes are placed in one cluster, then in another.
 
     Half the product of a pair's two changes estimates the covariance, and is exactly 0 where
     clusters do not matter.
     """
-    reference, names = scenario.replace(n=2 * _PAIRS), scenario.state_names
     p, median, mean = (np.nan_to_num(truth.measures[k]) for k in ("probability", "median", "mean"))
-    change = np.zeros((3, len(p), reference.n))
-    for sign, first in ((1, 0), (-1, _PAIRS)):
-        cluster = first + np.tile(np.arange(_PAIRS), 2)
-        sample = draw_sample(reference, Stream.from_seed(0), table, cluster=cluster)
-        for i, move in enumerate(scenario.transitions):
-            rows = np.flatnonzero(sample.state == names.index(move.source))
-            went, stay = sample.move[rows] == i, sample.stop[rows] - sample.start[rows]
-            influences = (
-                (went - p[i]) / entered[i],
-                went * ((stay <= median[i]) - 0.5) / moved[i],
-                went * np.minimum(stay / max(mean[i], 1e-8) - 1, 1e20) / moved[i],
-            )
-            change[:, i, sample.subject[rows]] += sign * np.array(influences)
-    return (change[..., :_PAIRS] * change[..., _PAIRS:]).mean(axis=-1) / 2
+    fine = {outcome.block.state: outcome for outcome in truth.outcomes}
+
+    def coarse(block: Block, visit: Visit) -> tuple[Block, Floats]:
+        edges = fine[block.state].edges
+        some = edges[np.linspace(1, len(edges) - 1, _CELLS).astype(int)]
+        return block, np.unique([0, *some, *median[block.exits]])
+
+    covariances = np.empty((3, len(p)))
+    for outcome in walk(scenario, crossed_nodes(scenario, table, _PAIRS), coarse):
+        for j, i in enumerate(outcome.block.exits):
+            masses = outcome.masses[:, j]
+            stays = _mean_stays(fine[outcome.block.state], j, outcome.edges)
+            influences = [
+                (masses.sum(axis=1) - p[i] * outcome.entered) / entered[i],
+                masses @ ((outcome.edges[1:] <= median[i]) - 0.5) / moved[i],
+                masses @ np.minimum(stays / max(mean[i], 1e-8) - 1, 1e20) / moved[i],
+            ]
+            change = np.diff(np.reshape(influences, (3, 2, 2, _PAIRS)), axis=2)[:, :, 0]
+            covariances[:, i] = change.prod(axis=1).mean(axis=-1) / 2
+    return covariances
+
+
+def _mean_stays(fine: Outcome, exit: int, edges: Floats) -> Floats:
+    """Within each cell of a coarser grid, whose last cell may reach far beyond any stay."""
+    masses, stays = fine.masses[:, exit].sum(axis=0), grids.middles(fine.edges)
+    cell = np.searchsorted(edges[1:-1], stays)
+    total, count = (np.bincount(cell, w, len(edges) - 1) for w in (masses * stays, masses))
+    return np.where(count > 0, total / np.maximum(count, TINY), edges[:-1])

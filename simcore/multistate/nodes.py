@@ -19,12 +19,20 @@ class Nodes:
     """Independent replicates of a Sobol sequence, end to end; their spread gives the error.
 
     Each state has rows of uniforms: one picks the way in, one the time of leaving, and any
-    others are its copula's.
+    others are its copula's. `covariates` holds those that matter, and `counted` is 1 for the
+    nodes that are averaged over.
     """
 
     replicates: int
     multipliers: Floats
     uniforms: dict[str, Floats]
+    covariates: Values
+    counted: Floats
+
+
+def _points(dimensions: int, size: int, replicates: int) -> Floats:
+    sobol = _small_sobol if dimensions * size * replicates < 500_000 else _sobol
+    return sobol(dimensions, size, replicates)
 
 
 @lru_cache(maxsize=32)
@@ -40,18 +48,45 @@ def _sobol(dimensions: int, size: int, replicates: int) -> Floats:
 def make_nodes(
     scenario: MultiStateScenario, table: pd.DataFrame | None, size: int, replicates: int = 1
 ) -> Nodes:
-    """The leading dimensions of a Sobol sequence are its best, so the frailty takes the first."""
-    frailty, blocks = scenario.frailty, blocks_of(scenario)
-    own_frailties = len(scenario.transitions) if frailty and frailty.correlation < 1 else 0
+    points = _points(sum(_widths(scenario)), size, replicates)
+    return _nodes_at(scenario, table, points, replicates)
+
+
+def crossed_nodes(scenario: MultiStateScenario, table: pd.DataFrame | None, size: int) -> Nodes:
+    """Two sets of subjects, each in two sets of clusters. Every node is a replicate of its own."""
+    widths = _widths(scenario)
+    points = _points(2 * sum(widths), size, 1)
+    halves = points[::2], points[1::2]
+    of_cluster = np.zeros((sum(widths), 1), bool)
+    common, _, covariates, own, *_ = np.split(of_cluster, np.cumsum(widths)[:-1])
+    common[:] = own[:] = True
+    covariates[:, 0] = [
+        scenario.covariates[name].per_cluster for name in covariates_that_matter(scenario)
+    ]
+    crossed = [np.where(of_cluster, cluster, subject) for subject in halves for cluster in halves]
+    return _nodes_at(scenario, table, np.hstack(crossed), 4 * size)
+
+
+def covariates_that_matter(scenario: MultiStateScenario) -> list[str]:
     used = {name for move in scenario.transitions for name in move.hazard_ratios}
     used |= {name for correlation in scenario.correlations for name in correlation.between}
-    names = [name for name in scenario.covariates if name in used]
-    per_state = [2 + block.copula.uniforms_needed(len(block.exits)) for block in blocks]
-    widths = [1, *per_state[:1], len(names), own_frailties, 1, *per_state[1:]]
-    sobol = _small_sobol if sum(widths) * size * replicates < 500_000 else _sobol
-    points = sobol(sum(widths), size, replicates)
-    common, first, covariates, own, row, *later = np.split(points, np.cumsum(widths)[:-1])
+    return [name for name in scenario.covariates if name in used]
 
+
+def _widths(scenario: MultiStateScenario) -> list[int]:
+    """The leading dimensions of a Sobol sequence are its best, so the frailty takes the first."""
+    frailty = scenario.frailty
+    own_frailties = len(scenario.transitions) if frailty and frailty.correlation < 1 else 0
+    first, *later = (2 + b.copula.uniforms_needed(len(b.exits)) for b in blocks_of(scenario))
+    return [1, first, len(covariates_that_matter(scenario)), own_frailties, 1, *later]
+
+
+def _nodes_at(
+    scenario: MultiStateScenario, table: pd.DataFrame | None, points: Floats, replicates: int
+) -> Nodes:
+    frailty, blocks, names = scenario.frailty, blocks_of(scenario), covariates_that_matter(scenario)
+    cuts = np.cumsum(_widths(scenario))[:-1]
+    common, first, covariates, own, row, *later = np.split(points, cuts)
     supplied = _table_rows(scenario, table, row[0])
     scores = correlate(scenario, dict(zip(names, ndtri(covariates), strict=True)))
     values = {
@@ -60,12 +95,13 @@ def make_nodes(
     }
     if frailty is None:
         frailties = np.ones_like(common)
-    elif own_frailties:
+    elif len(own):
         frailties = frailty.by_transition(ndtri(common), ndtri(own))
     else:
         frailties = frailty.at_scores(ndtri(common))
     uniforms = {block.state: rows for block, rows in zip(blocks, [first, *later], strict=True)}
-    return Nodes(replicates, multipliers_of(scenario, values, frailties), uniforms)
+    multipliers = multipliers_of(scenario, values, frailties)
+    return Nodes(replicates, multipliers, uniforms, values, np.ones(points.shape[1]))
 
 
 def _table_rows(

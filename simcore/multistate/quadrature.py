@@ -96,13 +96,16 @@ def integrate(block: Block, visit: Visit, edges: Floats, follow: list[int]) -> O
     """`follow` lists the exits whose flows are wanted."""
     exits, size = len(block.times), len(visit.entry.weight)
     each = size // visit.replicates
-    step = min(each, 2 ** max(3, (_ELEMENTS_AT_ONCE // (exits * len(edges))).bit_length() - 1))
+    step = min(size, 2 ** max(3, (_ELEMENTS_AT_ONCE // (exits * len(edges))).bit_length() - 1))
+    spanned = max(step // each, 1)  # replicates in a step; all these sizes are powers of two
     masses = np.zeros((visit.replicates, exits + 1, len(edges) - 1))
     chances, stays = np.empty((2, len(follow), size))
     for first in range(0, size, step):
         span = slice(first, first + step)
         lengths, cells = _node_masses(block, visit, edges, span)
-        masses[first // each] += visit.entry.weight[span] @ cells
+        weights = visit.entry.weight[span].reshape(spanned, 1, -1)
+        sums = weights @ cells.reshape(exits + 1, spanned, -1, len(edges) - 1)
+        masses[first // each :][:spanned] += sums[:, :, 0].swapaxes(0, 1)
         for i, exit in enumerate(follow):
             chances[i, span], stays[i, span] = _one_stay(
                 lengths, cells[exit], visit.uniforms[1, span]
@@ -172,7 +175,7 @@ def walk(
     """Each state's outcome in turn. `settle` gives the grid, and may change the block."""
     blocks, size = blocks_of(scenario), nodes.multipliers.shape[1]
     waiting = defaultdict(list)
-    waiting[blocks[0].state].append(Flow(np.ones(size), np.zeros(size), None))
+    waiting[blocks[0].state].append(Flow(nodes.counted, np.zeros(size), None))
     for block in blocks:
         uniforms = nodes.uniforms[block.state]
         entry = _merged(waiting.pop(block.state), uniforms[0])

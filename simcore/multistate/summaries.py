@@ -1,6 +1,6 @@
 """A sample's figures beside the population's, as small tables for charts."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -12,14 +12,17 @@ from simcore.multistate.blocks import blocks_of, multipliers_of
 from simcore.multistate.expected import Population, population
 from simcore.multistate.kind import finished_sample
 from simcore.multistate.model import MultiStateScenario
+from simcore.multistate.nodes import covariates_that_matter, make_nodes
+from simcore.multistate.quadrature import walk
 from simcore.multistate.simulate import CENSORED, Sample
-from simcore.parts.arrays import Floats, allow_infinity
+from simcore.parts.arrays import TINY, Floats, allow_infinity
 from simcore.parts.scenario import Request
 from simcore.parts.streams import Stream
 
 MOST_SUBJECTS = 200_000
 _POINTS = 121
 _MOST_CLUSTERS = 300
+_MOST_GROUPS, _GROUP_NODES = 8, 8192
 
 
 @dataclass(frozen=True)
@@ -125,6 +128,39 @@ def incidence(view: Overview, state: str, until: float) -> pd.DataFrame:
     masses = outcome.masses.mean(axis=0)[:-1] / (outcome.entered.mean() or np.nan)
     expected = grids.cumulative(outcome.edges, masses, grid)
     return _curves(grid, [scenario.transitions[i].destination for i in exits], simulated, expected)
+
+
+def groupings(scenario: MultiStateScenario) -> dict[str, list[str]]:
+    """The covariates that split subjects into a few groups, and the names of those groups."""
+    found = {}
+    for name in covariates_that_matter(scenario):
+        covariate = scenario.covariates[name]
+        levels = ("0", "1") if covariate.family == "bernoulli" else covariate.level_names
+        if 0 < len(levels) <= _MOST_GROUPS:
+            found[name] = [f"{name} = {level}" for level in levels]
+    return found
+
+
+def incidence_by_group(
+    view: Overview, table: pd.DataFrame | None, transition: int, covariate: str, until: float
+) -> pd.DataFrame:
+    """One transition's curve of `incidence`, within each group of `groupings`."""
+    scenario, sample, labels = view.scenario, view.sample, groupings(view.scenario)[covariate]
+    source, grid = scenario.transitions[transition].source, np.linspace(0, until, _POINTS)
+    edges = {outcome.block.state: outcome.edges for outcome in view.truth.outcomes}
+    nodes, here = make_nodes(scenario, table, _GROUP_NODES), scenario.state_names.index(source)
+    simulated, expected = np.empty((2, len(labels), _POINTS))
+    for level in range(len(labels)):
+        rows = (sample.state == here) & (sample.covariates[covariate][sample.subject] == level)
+        stays = (sample.stop - sample.start)[rows & (sample.move == transition)]
+        simulated[level] = _passed(stays, grid) / (np.count_nonzero(rows) or np.nan)
+        group = replace(nodes, counted=1.0 * (nodes.covariates[covariate] == level))
+        outcomes = walk(scenario, group, lambda block, _: (block, edges[block.state]))
+        outcome = next(outcome for outcome in outcomes if outcome.block.state == source)
+        masses, entered = outcome.masses[0, outcome.block.exits.index(transition)], outcome.entered
+        shares = grids.cumulative(outcome.edges, masses / max(entered[0], TINY), grid)
+        expected[level] = shares if entered[0] > 0 else np.nan
+    return _curves(grid, labels, simulated, expected)
 
 
 def joined_pairs(scenario: MultiStateScenario) -> list[tuple[int, int]]:

@@ -144,6 +144,8 @@ class App:
         field = self.page.get_by_test_id("stSelectbox").filter(
             has=self.page.get_by_text(label, exact=True)
         )
+        field.first.scroll_into_view_if_needed()
+        self.page.wait_for_timeout(200)  # scrolling closes an open list
         field.first.locator("input").click()
         self.page.get_by_role("option", name=option, exact=True).click()
         return self.settle()

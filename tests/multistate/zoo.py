@@ -105,7 +105,7 @@ def observed(data, scenario):
                 "median": median,
                 "log_median_se": np.log(high / low) / 4,
                 "mean": stays.mean(),
-                "mean_se": stays.std() * reach,
+                "mean_se": np.std(stays / stays.mean()) * stays.mean() * reach,
             }
         )
     return pd.DataFrame(rows)
@@ -126,3 +126,8 @@ def blind_start(scenario, seed):
         else:
             time.update(random_time(rng, time["family"], 10 ** rng.uniform(-3, 3), 1.5))
     return scenario.parse(data)
+
+
+def per_subject(scenario):
+    """The same population, with one frailty per subject."""
+    return scenario.replace(frailty=scenario.frailty and scenario.frailty.replace(clusters=None))

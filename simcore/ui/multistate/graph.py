@@ -11,19 +11,18 @@ from simcore.ui.text import plain
 
 
 def states_and_transitions(editor: Page) -> None:
-    _add(editor)
-    st.divider()
-    _remove_transition(editor)
-    st.divider()
-    _edit_state(editor)
+    for part in (_add, _remove_transition, _edit_state):
+        with st.container(border=True):
+            part(editor)
 
 
 def _add(editor: Page) -> None:
     scenario, key = editor.scenario, "multistate add"
-    source = scenario.state_names[controls.pick("From", scenario.state_names, f"{key} from")]
+    names, help = scenario.state_names, "The state that the new transition leaves."
+    source = names[controls.pick("From", names, f"{key} from", help)]
     goal = st.selectbox(
         "To",
-        [name for name in scenario.state_names if name != source],
+        [name for name in names if name != source],
         index=None,
         key=f"{key} to",
         accept_new_options=True,
@@ -44,7 +43,8 @@ def _add(editor: Page) -> None:
 
 def _remove_transition(editor: Page) -> None:
     moves = editor.scenario.transitions
-    i = controls.pick("Transition to remove", [move.name for move in moves], "multistate remove")
+    names, help = [move.name for move in moves], "A state left without transitions goes with it."
+    i = controls.pick("Transition to remove", names, "multistate remove", help)
 
     def remove(data: Data) -> None:
         del data["transitions"][i]
@@ -66,7 +66,9 @@ def _drop_unjoined(data: Data) -> None:
 
 def _edit_state(editor: Page) -> None:
     names, key = editor.scenario.state_names, "multistate state"
-    name = names[controls.pick("State to rename or remove", names, key)]
+    name = names[
+        controls.pick("State to rename or remove", names, key, "The controls below belong to it.")
+    ]
 
     def rename(data: Data) -> None:
         new = st.session_state[f"{key} name"].strip()

@@ -69,7 +69,7 @@ def _fits(scenario: MultiStateScenario, file: str, comment: str) -> tuple[str, s
     if not scenario.covariates:
         return (
             f"\n{comment}from lifelines import NelsonAalenFitter\n\n"
-            "print(NelsonAalenFitter().fit(time, event).cumulative_hazard_)",
+            "fit = NelsonAalenFitter().fit(time, event)\nprint(fit.cumulative_hazard_)",
             f"\n{comment}fit <- survfit(outcome ~ 1, timefix = FALSE)\n"
             "print(tail(data.frame(time = fit$time, cumulative_hazard = fit$cumhaz)))",
         )
@@ -81,9 +81,10 @@ def _fits(scenario: MultiStateScenario, file: str, comment: str) -> tuple[str, s
         f"\n{comment}from lifelines import CoxPHFitter\n\n"
         f"model = pd.get_dummies(rows[{names}], drop_first=True, dtype=float)\n"
         "model = model.assign(time=time, status=event)\n"
-        f'CoxPHFitter().fit(model, "time", "status"{_CLUSTER_COLUMN * clustered}).print_summary()',
-        f"\n{comment}summary(coxph(outcome ~ {terms}, rows{', cluster = cluster' * clustered},\n"
-        "              control = coxph.control(timefix = FALSE)))",
+        f'fit = CoxPHFitter().fit(model, "time", "status"{_CLUSTER_COLUMN * clustered})\n'
+        "fit.print_summary()",
+        f"\n{comment}fit <- coxph(outcome ~ {terms}, rows{', cluster = cluster' * clustered},\n"
+        "             control = coxph.control(timefix = FALSE))\nsummary(fit)",
     )
 
 

@@ -60,7 +60,9 @@ def probability_chart(rows: pd.DataFrame) -> None:
 
 def time_chart(editor: Page, rows: pd.DataFrame) -> None:
     times = rows[rows["measure"] != "probability"]
-    domain = decades(editor, "stays", times[["target", "expected", "simulated"]].stack())
+    domain = decades(
+        editor, "stays", times[["target", "expected", "simulated", "low", "high"]].stack()
+    )
     axis = in_unit(f"{_time_word(times).capitalize()} stay", editor.shown.time_unit)
     show.chart(charts.against_targets(times, "How soon", axis, domain, True), "times")
 

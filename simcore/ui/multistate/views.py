@@ -2,15 +2,21 @@
 
 import math
 
+import pandas as pd
 import streamlit as st
 
 from simcore.charts import multistate as charts
+from simcore.charts.theme import colours
 from simcore.multistate import summaries
+from simcore.multistate.model import MultiStateScenario
 from simcore.multistate.summaries import Overview
 from simcore.ui import controls, show
 from simcore.ui.multistate.sidebar import Page, open_states
 from simcore.ui.multistate.targets import decades, state_colours
 from simcore.ui.text import in_unit, plain
+
+_NEVER = 1e280  # an end of study that censors no one, yet keeps every time finite
+_SHOWN = "Which one the chart shows. It changes nothing in the scenario."
 
 
 def _without_censoring(key: str, default: bool) -> bool:
@@ -42,12 +48,14 @@ def incidence(editor: Page, view: Overview) -> None:
     states = open_states(view.scenario)
     with st.container(horizontal=True, vertical_alignment="bottom"):
         with st.container(width=260):
-            state = states[controls.pick("After entering", states, "multistate incidence state")]
+            state = states[
+                controls.pick("After entering", states, "multistate incidence state", _SHOWN)
+            ]
         whole = _without_censoring("multistate incidence", True)
     until = _horizon(editor, view, state)
     look_for = "As observed, each curve levels off at its probability in the table."
     if whole:
-        view = editor.cached(summaries.uncensored, 1e280)
+        view = editor.cached(summaries.uncensored, _NEVER)
         look_for = "Without censoring, so the curves rise above the probabilities in the table."
     chart = charts.shares_over_time(
         summaries.incidence(view, state, until),
@@ -59,6 +67,40 @@ def incidence(editor: Page, view: Overview) -> None:
     show.chart(chart, "incidence")
 
 
+def _group_curves(
+    scenario: MultiStateScenario, table: pd.DataFrame | None, i: int, name: str, until: float
+) -> pd.DataFrame:
+    return summaries.incidence_by_group(
+        summaries.uncensored(scenario, table, _NEVER), table, i, name, until
+    )
+
+
+def groups(editor: Page, view: Overview) -> None:
+    scenario, groupings = view.scenario, summaries.groupings(view.scenario)
+    if not groupings:
+        st.info(
+            "To compare groups, add a yes-or-no or a categorical covariate in the sidebar, under "
+            "Covariates, and give it a hazard ratio."
+        )
+        return
+    moves, names = scenario.transitions, list(groupings)
+    with st.container(horizontal=True):
+        with st.container(width=260):
+            i = controls.pick("Move", [t.name for t in moves], "multistate group move", _SHOWN)
+        with st.container(width=260):
+            name = names[controls.pick("Split by", names, "multistate group", "A curve per level.")]
+    curves = editor.cached(_group_curves, i, name, _horizon(editor, view, moves[i].source))
+    look_for = "Without censoring. A gap can also come from effects on the competing moves."
+    chart = charts.shares_over_time(
+        curves,
+        dict(zip(groupings[name], colours(len(groupings[name])), strict=True)),
+        (f"{moves[i].name}, by {name}", look_for if len(moves) > 1 else "Without censoring."),
+        in_unit(f"Time since entering {moves[i].source}", scenario.time_unit),
+        "Cumulative incidence",
+    )
+    show.chart(chart, "groups")
+
+
 def latent_times(editor: Page, view: Overview) -> None:
     scenario, moves = view.scenario, view.scenario.transitions
     if not (pairs := summaries.joined_pairs(scenario)):
@@ -66,7 +108,7 @@ def latent_times(editor: Page, view: Overview) -> None:
         return
     labels = [f"{moves[i].name}, and {moves[j].name}" for i, j in pairs]
     with st.container(width=420):
-        first, second = pairs[controls.pick("Two transitions", labels, "multistate pair")]
+        first, second = pairs[controls.pick("Two transitions", labels, "multistate pair", _SHOWN)]
     points, tau, own_tau = summaries.latent_pair(view, first, second)
     state, names = moves[second].source, (moves[first].name, moves[second].name)
     if len(points) < 3:
@@ -106,7 +148,7 @@ def clusters(editor: Page, view: Overview) -> None:
         return
     with st.container(width=260):
         names = [move.name for move in scenario.transitions]
-        i = controls.pick("Transition shown", names, "multistate cluster transition")
+        i = controls.pick("Transition shown", names, "multistate cluster transition", _SHOWN)
     spread = summaries.cluster_spread(view, i)
     colour = state_colours(scenario)[scenario.transitions[i].destination]
     show.chart(charts.between_clusters(spread, names[i], colour), "clusters")
@@ -117,6 +159,7 @@ def clusters(editor: Page, view: Overview) -> None:
 VIEWS = {
     "State occupation": occupation,
     "Cumulative incidence": incidence,
+    "By group": groups,
     "Latent times": latent_times,
     "Clusters": clusters,
 }

@@ -1,0 +1,24 @@
+"""Multi-state models. Copulas other than Clayton's have ten times the budget."""
+
+from functools import partial
+
+import simcore
+from benchmarks.harness import Case
+
+_TUNED, _PUBLISHED = simcore.preset("head-neck"), simcore.preset("head-neck-published")
+
+CASES = [
+    Case("head-neck, 10^6 subjects", 12, partial(simcore.simulate, _TUNED, n=10**6)),
+    Case("the same, 10^7 subjects", None, partial(simcore.simulate, _TUNED, n=10**7), 1),
+    Case("expected head-neck", 2, partial(simcore.expected, _TUNED)),
+    Case("tune head-neck-published", 30, partial(simcore.tune, _PUBLISHED)),
+]
+for _family in ("gumbel", "frank", "gaussian"):
+    _other = _PUBLISHED.replace(copula={"family": _family, "tau": 1 / 3})
+    CASES += [
+        Case(
+            f"{_family} copula, 10^6 subjects", 120, partial(simcore.simulate, _other, n=10**6), 3
+        ),
+        Case(f"{_family} copula, expected", 20, partial(simcore.expected, _other), 3),
+        Case(f"{_family} copula, tune", 300, partial(simcore.tune, _other), 3),
+    ]
