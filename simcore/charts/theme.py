@@ -23,7 +23,13 @@ CONFIG = {
         "offset": 8,
         "padding": 0,
         "labelFontSize": 13,
-        "layout": {"bottom": {"anchor": "start", "margin": 18}},
+        "layout": {
+            "bottom": {
+                "anchor": "start",
+                "margin": {"signal": "containerSize()[0] < 520 ? 4 : 18"},
+                "direction": {"signal": "containerSize()[0] < 520 ? 'vertical' : 'horizontal'"},
+            }
+        },
     },
 }
 
@@ -35,7 +41,8 @@ def colours(count: int) -> list[str]:
 def colour_by(field: str, names: Sequence[str], values: Sequence[str] | None = None) -> alt.Color:
     """Pass every state or arm, always in the same order, and each keeps its colour."""
     scale = alt.Scale(domain=list(names), range=list(values or colours(len(names))))
-    legend = alt.Legend(orient="bottom", title=None, symbolOpacity=1, labelLimit=240)
+    # Streamlit gives a colour legend without a title a blank line; an empty title it leaves be.
+    legend = alt.Legend(orient="bottom", title="", symbolOpacity=1, labelLimit=240)
     return alt.Color(field=field, type="nominal", scale=scale, legend=legend)
 
 

@@ -1,5 +1,7 @@
 """Puts charts on a page, and folds away what is not in use."""
 
+import json
+import textwrap
 from collections.abc import Iterator, Sequence
 
 import altair as alt
@@ -10,6 +12,8 @@ from simcore.charts.theme import CONFIG
 # Checking a chart against Vega-Lite's schema takes longer than computing it. The tests check.
 alt.utils.schemapi.disable_debug_mode()
 
+_LETTER_WIDTH = 6  # pixels, in a subtitle
+
 
 def chart(figure: alt.TopLevelMixin, key: str) -> None:
     spec = {
@@ -17,7 +21,19 @@ def chart(figure: alt.TopLevelMixin, key: str) -> None:
         "config": CONFIG,
         "padding": {"bottom": 6, "right": 8},
     }
+    if isinstance(title := spec.get("title"), dict) and isinstance(title.get("subtitle"), str):
+        title["subtitle"] = _wrapped(title["subtitle"])
     st.vega_lite_chart(spec=spec, width="stretch", key=key)
+
+
+def _wrapped(text: str) -> dict[str, str]:
+    """Vega does not wrap text, so it is handed the lines for each width that the chart may have."""
+    expression = json.dumps(textwrap.wrap(text, len(text) // 3 + 8))
+    for letters in (len(text) // 2 + 8, len(text)):
+        lines = textwrap.wrap(text, letters)
+        needed = _LETTER_WIDTH * max(map(len, lines))
+        expression = f"containerSize()[0] > {needed} ? {json.dumps(lines)} : {expression}"
+    return {"signal": expression}
 
 
 def fold(label: str, key: str, expanded: bool = False) -> Iterator[None]:
