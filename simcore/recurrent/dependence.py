@@ -61,6 +61,11 @@ class Dependence(Spec):
         """For how long the time of an event matters, and for at most how many events."""
         return 0.0, 0
 
+    @property
+    def spares_first_event(self) -> bool:
+        """Whether the hazard is as it would be without the dependence, until the first event."""
+        return True
+
     @abstractmethod
     def measure(self, history: History, wait: Floats) -> Floats:
         """The measure before the cap. It broadcasts to the shape of `wait`."""
@@ -224,6 +229,10 @@ class FormulaDependence(Dependence):
     @property
     def slope(self) -> float:
         return 1.0
+
+    @property
+    def spares_first_event(self) -> bool:
+        return not (self.calendar or terms.evaluate("count", self.count or "0", np.zeros(())))
 
     def _in_time(self, history: History) -> list[tuple[str, str, Floats]]:
         """The terms that vary within a spell, and what their variables are at its start."""

@@ -33,6 +33,7 @@ def handles_of(scenario: RecurrentScenario) -> dict[str, Handle]:
         "level": _level(scenario),
         "frailty": None if "frailty" in target.locked else _frailty(scenario),
         "dependence": None if "dependence" in target.locked else _dependence(scenario),
+        "later": None if "dependence" in target.locked else _later(scenario),
         "censoring": _censoring(scenario) if target.lost else None,
         "terminal": _terminal(scenario) if target.terminal else None,
     }
@@ -112,6 +113,22 @@ def _dependence(scenario: RecurrentScenario) -> Handle | None:
         return {"dependence": dependence.model_copy(update=change)}
 
     return Handle([-dependence.slope / unit if dependence.adds else -_REACH], [_REACH], move)
+
+
+def _later(scenario: RecurrentScenario) -> Handle | None:
+    """The factors of all the rules in `by_event` move together, against the first event."""
+    if not scenario.by_event or not all(_is_free(stage.baseline) for stage in scenario.stages[1:]):
+        return None
+    factors = [scenario.stages[1].factor, *(rule.factor for rule in scenario.by_event[1:])]
+
+    def move(now: RecurrentScenario, x: Floats) -> dict[str, Any]:
+        rules = tuple(
+            rule.model_copy(update={"factor": factor * math.exp(x[0])}) if factor else rule
+            for rule, factor in zip(now.by_event, factors, strict=True)
+        )
+        return {"by_event": rules}
+
+    return Handle([-_REACH], [_REACH], move)
 
 
 def _censoring(scenario: RecurrentScenario) -> Handle | None:

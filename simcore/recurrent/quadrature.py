@@ -15,7 +15,6 @@ from simcore.parts.frailty import Frailty
 from simcore.parts.population import Values, hazard_multiplier, supplied_values
 from simcore.recurrent.births import birth_moments
 from simcore.recurrent.curves import Curves, accumulate, middles
-from simcore.recurrent.dependence import FormulaDependence
 from simcore.recurrent.model import RecurrentScenario
 from simcore.recurrent.subjects import terminal_multiplier
 
@@ -38,7 +37,7 @@ def by_formula(
 ) -> Curves | None:
     """None if no curve has a formula. The moments are empty if only the others have one."""
     profiles = _profiles(scenario, table, by)
-    if profiles is None or isinstance(scenario.dependence, FormulaDependence):
+    if profiles is None or (scenario.dependence and not scenario.dependence.spares_first_event):
         return None
     count = len(profiles.weights)
     frailty, weights = _frailties(scenario.frailty)

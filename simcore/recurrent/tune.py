@@ -34,7 +34,7 @@ from simcore.recurrent.targets import (
 )
 
 _MET = math.log1p(TOLERANCE)
-_CLOSE = 0.005  # near enough to stop
+_CLOSE = 0.007  # near enough to stop
 _NEAR = 0.15  # a miss that the noise of a small sample could explain
 _CORRECTIONS = 4
 _SMALL_SHARE = 16  # the whole reference sample is this many times the part that is searched
@@ -131,7 +131,7 @@ def _attempts(aims: list[Aim], free: list[str]) -> Iterator[list[str]]:
     if len(counts) > 1:
         wanted.add("frailty")
     if len(counts) > 2:
-        wanted.add("dependence")
+        wanted.add("dependence" if "dependence" in free else "later")
     if times and len(counts + times) > 1:
         wanted.add("bend")
     if few := [name for name in free if name in wanted]:

@@ -177,3 +177,17 @@ def test_expected_ignores_the_seed_the_size_and_the_method():
 def test_an_uncapped_model_that_happens_not_to_explode_gets_a_caveat():
     with pytest.warns(simcore.SimcoreWarning, match="true mean count is infinite"):
         simcore.expected(plain(dependence={"kind": "count", "hazard_ratio": 1.02}))
+
+
+@pytest.mark.parametrize(
+    ("terms", "exposure", "source"),
+    [
+        ({"gap": "exp(-w)", "count": "0.1 * min(N, 4)"}, 2, "formula"),
+        ({"count": "-1 - N"}, 2 / np.e, "reference sample"),
+        ({"calendar": "-t"}, 1 - np.exp(-2), "reference sample"),
+    ],
+)
+def test_formulas_that_spare_the_first_event_leave_it_exact(terms, exposure, source):
+    none = wholes(plain(dependence={"kind": "formula", **terms})).loc["no_event"]
+    assert none["source"] == source
+    assert none["value"] == pytest.approx(np.exp(-exposure), abs=1e-9 + none["mcse"])

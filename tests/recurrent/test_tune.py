@@ -55,6 +55,19 @@ def test_it_recovers_a_scenario_from_its_own_expected_values():
     assert found == pytest.approx([1.3, 0.5, 1.2**2], rel=0.03)
 
 
+def test_rules_for_later_events_are_a_dependence_that_can_be_tuned():
+    def ruled(factor, **changes):
+        rules = [{"event": 2, "factor": factor}, {"event": 3, "factor": factor / 2}, {"event": 4}]
+        return plain(by_event=rules, **changes)
+
+    target = wholes(ruled(3.0, frailty=gamma(0.4)))["value"][["mean", "variance", "no_event"]]
+    tuned = simcore.tune(ruled(1.0, target=target.to_dict())).scenario
+    found = [tuned.frailty.variance, *(stage.factor for stage in tuned.stages)]
+    assert found == pytest.approx([0.4, 1, 3, 1.5, 1.5], rel=0.01)
+    locked = ruled(1.0, target={**target, "locked": ["dependence"]})
+    assert simcore.tune(locked).scenario.by_event == locked.by_event
+
+
 def test_points_on_the_mean_function_set_the_shape():
     points = [{"time": 0.5, "value": 0.5}, {"time": 2.0, "value": 8.0}]
     tuned = simcore.tune(plain(baseline=weibull(1.0, 1.0), target={"mean_function": points}))
