@@ -5,6 +5,7 @@ A pinned scenario is drawn under the current one, always in the same colour.
 
 import math
 from collections.abc import Sequence
+from typing import Literal
 
 import altair as alt
 import pandas as pd
@@ -68,6 +69,16 @@ def _series(names: Sequence[str], values: Sequence[str], symbol: str = "stroke")
 def _dashes() -> alt.StrokeDash:
     """A subtitle explains them, which leaves the legend one row."""
     return dash_by("kind").legend(None)
+
+
+def _note(text: str, align: Literal["center", "right"]) -> alt.Chart:
+    """Text at the top of a plot. As data, unlike a title, it changes without a rebuild."""
+    x = alt.ExprRef("width / 2" if align == "center" else "width - 4")
+    return (
+        alt.Chart(pd.DataFrame({"note": [text]}))
+        .mark_text(x=x, y=6, align=align, baseline="top", color=INK, fontSize=14, fontWeight=600)
+        .encode(alt.Text("note:N"))
+    )
 
 
 def timelines(
@@ -177,7 +188,8 @@ def counts(
     ticks = [*starts[: len(starts) - 1 - step // 2 : step], starts[-1]]
     last = f"datum.value == {starts[-1]} ? datum.label + '+' : datum.label"
     axis = alt.Axis(labelAngle=0, values=ticks, labelExpr=last, labelOverlap=False)
-    x = alt.X("count:O", title="Events in a subject's follow-up", axis=axis)
+    groups = f", in groups of {starts[1]}" if starts[1] > 1 else ""
+    x = alt.X("count:O", title=f"Events in a subject's follow-up{groups}", axis=axis)
     y, colour = (
         _up("value", "Share of subjects", top, "%"),
         _series(list(series), list(series.values())),
@@ -193,13 +205,11 @@ def counts(
         alt.Chart(points[is_truth]).mark_tick(thickness=2, opacity=1, orient="horizontal"),
         alt.Chart(points[~is_truth]).mark_line(point={"size": 28}, strokeWidth=1.5, clip=True),
     ]
-    look_for = (
-        f"Variance is {dispersion:.2f} times the mean; for a Poisson count, 1"
-        if math.isfinite(dispersion)
-        else "A Poisson count has a variance equal to its mean"
-    )
+    note = f"Variance is {dispersion:.2f} times the mean" if math.isfinite(dispersion) else ""
+    look_for = "For a Poisson count, the variance equals the mean"
     return alt.layer(
         *(layer.encode(x, y, colour, tooltip=tooltip) for layer in layers),
+        _note(note, "right"),
         title=heading("Counts over a Poisson of the same mean", look_for),
         height=290,
     )
@@ -207,13 +217,16 @@ def counts(
 
 def hazard_path(
     path: pd.DataFrame,
-    titles: tuple[str, str],
+    titles: tuple[str, str, str],
     axes: tuple[str, str],
     ends: tuple[float, float],
     colour: str = PALETTE[0],
     pinned: pd.DataFrame | None = None,
 ) -> alt.TopLevelMixin:
-    """One subject's hazard, with a dot at each event. The column `without_events` is optional."""
+    """One subject's hazard, with a dot at each event. The column `without_events` is optional.
+
+    `titles` holds the title, what to look for, and a note on the subject.
+    """
     names = {"baseline": "Baseline", "without_events": "With no event", "hazard": "This subject"}
     styles = {names["hazard"]: (colour, [1, 0]), names["without_events"]: (colour, [5, 4])}
     styles[names["baseline"]] = GREY, [2, 3]
@@ -255,7 +268,8 @@ def hazard_path(
             tooltip=_tips(time="Event at", value="Hazard just before"),
         )
     )
-    return alt.layer(curves, events, title=heading(*titles), height=380)
+    note = _note(titles[2], "center")
+    return alt.layer(curves, events, note, title=heading(*titles[:2]), height=380)
 
 
 def gap_times(curves: pd.DataFrame, gap_axis: str, end: float, title: str) -> alt.Chart:

@@ -1,8 +1,6 @@
 """The numbers behind the page, its charts, and the code that it exports."""
 
 import runpy
-import shutil
-import subprocess
 
 import numpy as np
 import pytest
@@ -79,7 +77,7 @@ def test_every_chart_is_valid():
         charts.timelines(*summaries.timelines(view, np.arange(30) + 1), view.arms, "t", 5),
         charts.mean_functions(curves, view.arms, "t", (5, 3), targets, under),
         charts.counts(summaries.count_shares(view, 8), 2.0, 1, summaries.count_shares(other, 8)),
-        charts.hazard_path(paths[0], ("a", "b"), ("t", "h"), (5, 3), pinned=paths[1]),
+        charts.hazard_path(paths[0], ("a", "b", "c"), ("t", "h"), (5, 3), pinned=paths[1]),
         charts.gap_times(summaries.gap_curves(view, 5), "t", 5, "Gaps"),
     ):
         assert all(chart.to_dict(validate=True)["datasets"].values())
@@ -116,10 +114,6 @@ def test_the_exported_python_runs_and_finds_the_hazard_ratio(tmp_path, monkeypat
             assert abs(term["coef"] - np.log(0.5)) < 4 * term["robust_se"]
 
 
-@pytest.mark.skipif(not shutil.which("Rscript"), reason="needs R")
-def test_the_exported_r_runs(tmp_path):
+def test_the_exported_r_runs(tmp_path, rscript):
     script = "\n".join(f"{r_reader(file)}\n{r}" for file, _, r in exports(tmp_path))
-    (tmp_path / "script.R").write_text(f"options(warn = 2)\n{script}")
-    done = subprocess.run(["Rscript", "script.R"], cwd=tmp_path, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    assert done.stdout.count("robust se") == 4
+    assert rscript("options(warn = 2)", script).count("robust se") == 4

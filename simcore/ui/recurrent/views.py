@@ -89,7 +89,7 @@ def hazard_path(editor: Page, view: Overview, pinned: Overview | None) -> None:
         look_for = "Dots are events; here they leave the hazard as it was"
     chart = charts.hazard_path(
         path,
-        (f"Subject {chosen}: {', '.join(facts)}", look_for if sample.counts[i] else ""),
+        (f"The hazard of subject {chosen}", look_for if sample.counts[i] else "", ", ".join(facts)),
         (_time_axis(view), in_unit("Hazard", unit and f"1/{unit}")),
         (_end(editor, view, pinned), editor.axis_end(("hazard", chosen), highest)),
         colours(len(view.arms))[view.arm[i]],
