@@ -1,7 +1,6 @@
 """The page without a browser: its controls, its charts and the code that it exports."""
 
 import re
-import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -134,9 +133,7 @@ def test_lanes_and_bars_show_the_sample_itself():
 
 
 @pytest.mark.parametrize("language", ["Python", "R"])
-def test_exported_code_gives_the_fit_on_the_page(language, tmp_path):
-    if language == "R" and not shutil.which("Rscript"):
-        pytest.skip("needs R")
+def test_exported_code_gives_the_fit_on_the_page(language, tmp_path, request):
     odd = {"family": "categorical", "levels": {"=a": 0.3, "NA": 0.4, 'c "d"': 0.3}}
     scenario = DRUG.replace(
         n=200,
@@ -146,14 +143,10 @@ def test_exported_code_gives_the_fit_on_the_page(language, tmp_path):
     data = simcore.simulate(scenario)
     write_table(data, tmp_path / "data.csv")
     python, r = analyses(scenario, "counting", "data.csv")
-    command, code = {
-        "Python": (
-            sys.executable,
-            f"{python_reader('data.csv')}\n{python}\nprint('>>', *fit.params_)",
-        ),
-        "R": ("Rscript", f"{r_reader('data.csv')}\n{r}\ncat('>>', coef(fit))"),
-    }[language]
-    (tmp_path / "script").write_text(code)
-    output = subprocess.check_output([command, "script"], cwd=tmp_path, text=True)
+    if language == "R":
+        output = request.getfixturevalue("rscript")(r_reader("data.csv"), r, "cat('>>', coef(fit))")
+    else:
+        code = f"{python_reader('data.csv')}\n{python}\nprint('>>', *fit.params_)"
+        output = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True)
     found = np.array(re.search(">>(.*)", output)[1].split(), dtype=float)
     np.testing.assert_allclose(found, fit_cohort(scenario, data).estimate, rtol=1e-3)

@@ -1,6 +1,3 @@
-import shutil
-import subprocess
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -96,18 +93,16 @@ def test_a_shape_of_03_yields_no_empty_interval(clock, method):
     assert data["stop"].max() == 2
 
 
-@pytest.mark.skipif(not shutil.which("Rscript"), reason="needs R")
-def test_r_reads_a_shape_of_03_and_finds_the_hazard_ratio(tmp_path):
+def test_r_reads_a_shape_of_03_and_finds_the_hazard_ratio(tmp_path, rscript):
     scenario = dependent(baseline=weibull(1.0, 0.3), clock="gap", dependence=None, frailty=None)
     with collect_warnings():
         simcore.simulate(scenario, n=4000).to_csv(tmp_path / "data.csv")
-    script = (
-        "library(survival); options(warn = 2); d <- read.csv('data.csv');"
-        "stopifnot(coxph(Surv(start, stop, status) ~ treat, d)$n == nrow(d));"
-        "fit <- coxph(Surv(stop - start, status) ~ treat, d); cat(coef(fit), sqrt(vcov(fit)))"
+    output = rscript(
+        "library(survival); options(warn = 2); d <- read.csv('data.csv')",
+        "stopifnot(coxph(Surv(start, stop, status) ~ treat, d)$n == nrow(d))",
+        "fit <- coxph(Surv(stop - start, status) ~ treat, d); cat(coef(fit), sqrt(vcov(fit)))",
     )
-    done = subprocess.run(["Rscript", "-e", script], cwd=tmp_path, capture_output=True, check=True)
-    estimate, error = map(float, done.stdout.split())
+    estimate, error = map(float, output.split())
     assert abs(estimate - np.log(0.7)) < 4 * error
 
 
