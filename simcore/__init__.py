@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from simcore.scenarios.catalogue import preset, presets
     from simcore.scenarios.run import expected, simulate, tune
     from simcore.scenarios.storage import load, save
+    from simcore.studies.result import StudyResult
+    from simcore.studies.run import study
 
 __version__ = "0.1.0"
 
@@ -31,6 +33,7 @@ __all__ = [
     "RecurrentScenario",
     "Scenario",
     "SimcoreWarning",
+    "StudyResult",
     "TuneResult",
     "cohort",
     "expected",
@@ -42,6 +45,7 @@ __all__ = [
     "recurrent",
     "save",
     "simulate",
+    "study",
     "tune",
 ]
 
@@ -57,6 +61,8 @@ _HOMES = {
     "scenarios.catalogue": ("preset", "presets"),
     "scenarios.run": ("expected", "simulate", "tune"),
     "scenarios.storage": ("load", "save"),
+    "studies.result": ("StudyResult",),
+    "studies.run": ("study",),
 }
 
 

@@ -139,6 +139,37 @@ def tune(source: str, covariate_file: str | None, output: str) -> None:
         sys.exit(_SHORT_OF_TARGETS)
 
 
+@main.command()
+@_scenario_argument
+@click.option("--replicates", type=int, required=True, help="Data sets for each setting.")
+@click.option("--model", "models", multiple=True, help="Repeatable. Default: the kind's usual one.")
+@click.option("--n", type=int, help="Number of subjects. Default: the scenario's.")
+@click.option("--seed", type=int, help="Default: the scenario's.")
+@click.option("--vary", multiple=True, metavar="FIELD=A,B", help="A grid, such as n=200,400.")
+@click.option("--permute", metavar="A,B", help="Deal these covariates' effects out in every way.")
+@click.option("--alpha", default=0.05, show_default=True, help="The level of two-sided tests.")
+@click.option("--test", "tests", multiple=True, metavar="TERM", help="For power. Default: all.")
+@click.option("--bonferroni", is_flag=True, help="For power, divide alpha among the tests.")
+@click.option("--target-power", type=float, help="Find the size with this power, such as 0.8.")
+@click.option("--workers", type=int, help="Processes on this machine. Default: one for each core.")
+@click.option("--scheduler", metavar="ADDRESS", help="Use the Dask cluster at this address.")
+@click.option("--estimates", metavar="FILE", help="Also write every replicate's estimates.")
+@click.option("--power", metavar="FILE", help="Also write each test's power, beside formulas.")
+@click.option("--joint-power", metavar="FILE", help="Also write the power of the tests together.")
+@_covariates_option
+@_table_option
+def study(source: str, covariate_file: str | None, **options: Any) -> None:
+    """Fit models to many data sets: bias, coverage and power.
+
+    With -o, the same command resumes an interrupted study.
+    """
+    from simcore.studies.command import run
+
+    for name in ("output", "estimates", "power", "joint_power"):
+        _check_format(options[name])
+    run(_open(source), _emit, covariates=_read(covariate_file), **options)
+
+
 def _open(source: str) -> "simcore.Scenario":
     path, names = Path(source), simcore.presets()
     if source in names and not os.path.isfile(path):

@@ -1,0 +1,1 @@
+"""Simulation studies: replication, performance measures and power."""

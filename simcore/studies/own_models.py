@@ -1,0 +1,99 @@
+"""A user's function as a model: what it may return, and how that becomes rows of estimates."""
+
+import hashlib
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import cloudpickle
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr
+
+from simcore.analysis.terms import Z
+from simcore.parts.errors import InputError
+
+Estimator = Callable[[pd.DataFrame], Any]
+
+_NUMBERS = ["truth", "estimate", "se", "lower", "upper", "p_value"]
+
+
+@dataclass(frozen=True)
+class OwnModel:
+    name: str
+    function: Estimator
+    layout: str
+
+    def estimates(self, data: pd.DataFrame) -> pd.DataFrame:
+        """An exception in the function is a failed fit. A result of the wrong shape is an error."""
+        try:
+            returned = self.function(data.copy())
+        except Exception as error:
+            return failure(f"{type(error).__name__}: {error}")
+        if returned is None:
+            return failure("nothing returned")
+        try:
+            return _completed(_as_table(returned))
+        except (TypeError, ValueError, KeyError):
+            raise InputError(
+                f"The model {self.name} returned {type(returned).__name__} that cannot be read. "
+                "Return {term: estimate}, {term: (estimate, se)}, or a DataFrame with a row per "
+                "term and the columns term, estimate and se."
+            ) from None
+
+    def fingerprint(self) -> str:
+        """Changes with the function's code, and with the values that it carries along."""
+        try:
+            source = inspect.getsource(self.function)
+        except (OSError, TypeError):
+            source = ""
+        return hashlib.sha256(packed(self.function) + source.encode()).hexdigest()
+
+
+def packed(work: object) -> bytes:
+    try:
+        return bytes(cloudpickle.dumps(work))
+    except Exception as error:
+        raise InputError(
+            f"A model cannot be sent to other processes or into a checkpoint ({error}). Open files "
+            "and connections inside the function, or use workers=1 without a checkpoint."
+        ) from None
+
+
+def failure(reason: str) -> pd.DataFrame:
+    """The empty term stands for all of a model's terms."""
+    return pd.DataFrame({"term": [""], "problem": " ".join(reason.split())[:300]})
+
+
+def _as_table(returned: Any) -> pd.DataFrame:
+    if isinstance(returned, pd.DataFrame):
+        return returned if "term" in returned else returned.rename_axis("term").reset_index()
+    if not isinstance(returned, Mapping | pd.Series):
+        returned = {"estimate": returned}
+    rows = [(term, *np.atleast_1d(value), np.nan)[:3] for term, value in returned.items()]
+    if any(np.size(value) > 2 for _, value in returned.items()):
+        raise ValueError
+    return pd.DataFrame(rows, columns=["term", "estimate", "se"])
+
+
+def _completed(given: pd.DataFrame) -> pd.DataFrame:
+    """Intervals and tests are Wald's, unless the function gives its own."""
+    if given.empty:
+        return failure("nothing returned")
+    given = given.reset_index(drop=True)
+    terms, estimate = given["term"].astype(str), given["estimate"].astype(float)
+    if terms.duplicated().any() or (terms == "").any():
+        raise ValueError
+    table = given.reindex(columns=_NUMBERS).astype(float)
+    wald = {
+        "lower": estimate - Z * table["se"],
+        "upper": estimate + Z * table["se"],
+        "p_value": 2 * ndtr(-(estimate / table["se"]).abs()),
+    }
+    table = table.assign(**{name: values for name, values in wald.items() if name not in given})
+    problem = given.get("problem", pd.Series("", given.index)).fillna("").astype(str)
+    problem = problem.mask((problem == "") & ~np.isfinite(estimate), "no finite estimate")
+    problem = problem.mask((problem == "") & np.isinf(table["se"]), "no finite standard error")
+    table.loc[problem != "", _NUMBERS[1:]] = np.nan
+    return table.assign(term=terms, problem=problem)

@@ -1,0 +1,123 @@
+"""What a study found."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from simcore.analysis.models import Model
+from simcore.studies import power as powers
+from simcore.studies.grid import ARRANGEMENT, settings_table
+from simcore.studies.meanings import described
+from simcore.studies.measures import performance
+from simcore.studies.plan import Plan, probability
+from simcore.studies.replicate import COLUMNS, NUMBERS, Batch
+
+Terms = Sequence[str] | str | None
+
+_ESTIMATES = ("replicate", "seed", "model", "term", *NUMBERS[:6], "events", "problem")
+_KEYS = ["setting", "model", "term"]
+
+
+class StudyResult:
+    """The outcome of `study`. In every table, the varied fields come before the other columns.
+
+    `complete` is false if the study was cancelled; the tables then hold what had finished.
+    `terms` chooses the family of tests, by default all: `*` stands for any text, and a covariate's
+    name for all of its levels and transitions. `bonferroni` divides `alpha` by their number.
+    """
+
+    def __init__(self, plan: Plan, batches: Sequence[Batch]) -> None:
+        self.complete = sum(len(batch["replicates"]) for batch in batches) == plan.total
+        self._alpha, self._settings = plan.alpha, settings_table(plan.settings)
+        self._sizes = np.array([setting.scenario.n for setting in plan.settings])
+        self._rows = _assemble(plan, batches)
+
+    def __repr__(self) -> str:
+        return repr(self.table.loc[:, :"failed"])
+
+    def _labelled(self, table: pd.DataFrame) -> pd.DataFrame:
+        labels = self._settings.iloc[table["setting"]].reset_index(drop=True)
+        rest = table.drop(columns="setting")
+        return described(pd.concat([labels, rest.reset_index(drop=True)], axis=1))
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """A row per model and term: bias, errors, coverage and power, with Monte Carlo errors."""
+        table = performance(self._rows, _KEYS, self._alpha)
+        notes = self._rows.drop_duplicates(_KEYS)["note"].to_numpy()
+        return self._labelled(table.assign(note=notes))
+
+    @cached_property
+    def estimates(self) -> pd.DataFrame:
+        """A row per replicate, model and term. `simulate` with its `seed` gives its data again."""
+        return self._labelled(self._rows[["setting", *_ESTIMATES]])
+
+    @cached_property
+    def failures(self) -> pd.DataFrame:
+        """How many fits failed, for each model, term and reason."""
+        failed = self._rows[self._rows["problem"] != ""]
+        counts = failed.groupby([*_KEYS, "problem"], sort=False).size()
+        return self._labelled(counts.rename("failed").reset_index())
+
+    def _tests(self, terms: Terms, bonferroni: bool) -> tuple[pd.DataFrame, list[str]]:
+        tests = powers.as_tests(self._rows, terms, self._alpha, bonferroni)
+        fields = self._settings.drop(columns=ARRANGEMENT, errors="ignore").assign(n=self._sizes)
+        values = {name: column.to_numpy()[tests["setting"]] for name, column in fields.items()}
+        return tests.assign(**values), list(fields)
+
+    def power(self, terms: Terms = None, bonferroni: bool = False) -> pd.DataFrame:
+        """Each test's power at each size, beside Schoenfeld's formula and the exponential one."""
+        return described(powers.power_table(*self._tests(terms, bonferroni)))
+
+    def joint_power(self, terms: Terms = None, bonferroni: bool = False) -> pd.DataFrame:
+        """The chances of finding all effects, at least one, each number, and any false one."""
+        return described(powers.joint_table(*self._tests(terms, bonferroni)))
+
+    def sample_size(
+        self, power: float = 0.8, terms: Terms = None, bonferroni: bool = False
+    ) -> pd.DataFrame:
+        """The `n` at which each effect has this power, with its 95% Monte Carlo interval."""
+        wanted = probability("power", power)
+        return described(powers.size_table(*self._tests(terms, bonferroni), wanted))
+
+
+def _assemble(plan: Plan, batches: Sequence[Batch]) -> pd.DataFrame:
+    """The same rows in the same order, however the replicates were dealt out."""
+    by_setting: dict[int, list[list[object]]] = {}
+    for batch in batches:
+        by_setting.setdefault(batch["setting"], []).extend(batch["rows"])
+    tables = [_of_setting(plan, setting, by_setting[setting]) for setting in sorted(by_setting)]
+    if not tables:
+        numbers = {"setting": int, "replicate": int, "seed": int, **dict.fromkeys(NUMBERS, float)}
+        return pd.DataFrame(columns=["setting", "seed", *COLUMNS, "note"]).astype(numbers)
+    return pd.concat(tables, ignore_index=True)
+
+
+def _of_setting(plan: Plan, setting: int, rows: list[list[object]]) -> pd.DataFrame:
+    """Every replicate gets a row for every term, so that no failure goes uncounted."""
+    found = pd.DataFrame(rows, columns=COLUMNS).astype(dict.fromkeys(NUMBERS, float))
+    found = found.sort_values("replicate", kind="stable")
+    replicates, terms = found["replicate"].unique().tolist(), []
+    for model in plan.fitters():
+        truths = plan.truths(setting, model)
+        returned = found["term"][(found["model"] == model.name) & (found["term"] != "")].unique()
+        for term in list(truths if isinstance(model, Model) else returned) or [""]:
+            truth = truths.get(term)
+            terms.append(
+                (model.name, term, *((truth.value, truth.note) if truth else (np.nan, "")))
+            )
+    seeds = [plan.seed(setting, replicate) for replicate in replicates]
+    table = (
+        pd.DataFrame({"setting": setting, "replicate": replicates, "seed": seeds})
+        .merge(pd.DataFrame(terms, columns=["model", "term", "known", "note"]), how="cross")
+        .merge(found, how="left", on=["replicate", "model", "term"])
+    )
+    whole = found.loc[found["term"] == "", ["replicate", "model", "problem"]]
+    reasons = table[["replicate", "model"]].merge(whole, how="left")["problem"]
+    problem = table["problem"].where(table["problem"].notna(), reasons)
+    table["problem"] = problem.where(problem.notna(), "not returned")
+    given = table.groupby(["model", "term"])["truth"].transform("first")
+    table["truth"] = table["truth"].fillna(given).fillna(table.pop("known"))
+    return table
