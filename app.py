@@ -1,21 +1,22 @@
-"""The home page: what simcore is, and a gallery of its examples."""
+"""The home page: what simcore is, three ways in, and a gallery of its examples."""
 
 import streamlit as st
 
-from simcore.scenarios.catalogue import catalogue
-from simcore.ui.page import PAGES, frame, script_of
+from simcore.ui import home
+from simcore.ui.page import frame
 
 frame("Simulate event-history data")
-st.title("Event-history data that look like your study", anchor=False)
-st.write("Open an example, move its sliders or tune it to your own figures, and take the data.")
+st.title("Simulate event-history data, with the truth beside every sample", anchor=False)
 
-for kind, label in PAGES.items():
-    st.header(label, anchor=False)
-    examples = [(name, entry) for name, entry in catalogue().items() if entry.kind == kind]
-    for first in range(0, len(examples), 3):
-        for column, (name, entry) in zip(st.columns(3), examples[first : first + 3], strict=False):
-            with column.container(border=True, height="stretch", gap=None):
-                st.page_link(
-                    script_of(kind), label=f"**{entry.title}**", query_params={"preset": name}
-                )
-                st.caption(entry.purpose)
+
+@st.fragment  # so that a slider does not redraw the gallery
+def first_screen() -> None:
+    left, right = st.container(key="first-screen").columns([3, 2], gap="large")
+    with left:
+        shown = home.live_picture()
+    with right, st.container(key="ways-in"):
+        home.ways_in(shown)
+
+
+first_screen()
+home.gallery()

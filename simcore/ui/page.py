@@ -23,10 +23,12 @@ PAGES = {
 }
 # The navigation, in order. The labels are short so that the row fits beside an open sidebar.
 LINKS = {
+    "lessons": "Lessons",
     "multistate": "Multi-state",
     "recurrent": "Recurrent",
     "poisson": "Poisson",
     "cohort": "Cohorts",
+    "glossary": "Glossary",
 }
 LONGEST_TOKEN = 8000  # servers and proxies refuse longer addresses
 _SECONDS_IN_FLIGHT = 5
