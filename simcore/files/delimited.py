@@ -59,7 +59,7 @@ def _sample(text: str, delimiter: str) -> list[list[str]]:
 
 
 def _delimiter(text: str) -> str:
-    scores = {delimiter: _fit(_sample(text, delimiter)) for delimiter in _DELIMITERS}
+    scores = {delimiter: _fit(text, delimiter) for delimiter in _DELIMITERS}
     best = max(scores, key=scores.__getitem__)
     if scores[best] > 0:
         return best
@@ -71,10 +71,12 @@ def _delimiter(text: str) -> str:
     return _NO_DELIMITER  # one column, whose commas can only be part of its values
 
 
-def _fit(rows: list[list[str]]) -> float:
+def _fit(text: str, delimiter: str) -> float:
     """How many rows this separator splits under a header, each by how clean its cells come out."""
+    rows = _sample(text, delimiter)
     widths = Counter(len(row) for row in rows if len(row) > 1)
-    if not widths or (2 * widths.total() <= len(rows) and len(rows[-1]) < 2):
+    fewest = len(rows) / (2 if delimiter == "," else 4)  # words are apt to hold a comma
+    if not widths or (widths.total() <= fewest and len(rows[-1]) < 2):
         return 0
     usual = widths.most_common(1)[0][0]
 
@@ -125,12 +127,14 @@ def _has_row_names(head: list[str], delimiter: str) -> bool:
 
 
 def _prose(head: list[str], delimiter: str) -> frozenset[int]:
-    """The first lines, if a space follows their commas and not those of a header below."""
-    tight = re.compile(rf"{re.escape(delimiter)}[^\s{re.escape(delimiter)}]")
-    first = next((i for i, line in enumerate(head) if tight.search(line)), 0)
-    spaced = [i for i in range(first) if f"{delimiter} " in head[i]]
-    is_sentence = [len(head[i].split()) > head[i].count(delimiter) + 1 for i in spaced]
-    return frozenset(i + 1 for i, wordy in zip(spaced, is_sentence, strict=True) if wordy)
+    """Lines with a space after each comma and between words, in a table that has neither."""
+    spaced = [
+        i for i, line in enumerate(head) if 0 < line.count(f"{delimiter} ") == line.count(delimiter)
+    ]
+    tight = [line for line in head if delimiter in line and f"{delimiter} " not in line]
+    if len(spaced) >= len(tight):
+        return frozenset()
+    return frozenset(i + 1 for i in spaced if len(head[i].split()) > head[i].count(delimiter) + 1)
 
 
 def _split(text: str, delimiter: str) -> tuple[pa.LargeListArray, Ints] | None:

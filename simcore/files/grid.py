@@ -31,6 +31,9 @@ _MOST_NOTES = 20
 _FIGURE = re.compile(r"[+\u2212-]?[.,]?\d[\d.,:/ '\u00a0\u202fTZ+-]*(?:[eE][+-]?\d+)?")
 _COMMENT = r"^(?:#(?:$|[^0-9A-Z]|[A-Z][^!?]*$)|// )"
 _RULER = r"^[-=_:+ ]{3,}$"
+_UNIT = re.compile(
+    r"(?i)\(\D.*\)|\[.+\]|(?:year|yr|month|week|day|hour|unit)s?|[km]?g|[cm]m|ml|mmHg|[%$€£]|[^\W\d]+/\w+"
+)
 _TOTAL = re.compile(r"(?i)(?:grand )?(?:totals?|sum|summe|gesamt|mean|average):?")
 
 
@@ -86,13 +89,15 @@ def table_in(grid: Grid) -> pd.DataFrame:
         warn(f"There are no column names: {name(body[:1] - 1)} is read as the first row of data.")
         header, body = [""] * len(header), np.arange(top, len(numbers))
 
-    leading = column(0, body)
-    for i in body[np.asarray(pc.equal(leading, header[0]))] if any(header) else ():
-        if filled[i] == filled[top] and text[starts[i] + len(header) - 1].as_py() == header[-1]:
-            filled[i] *= row(i) != header  # the names again, where files were joined
-    is_note = _notes(leading, filled[body])
+    named = [j for j, cell in enumerate(header) if cell] or [0]
+    leading = column(named[0], body)
+    for i in body[np.asarray(pc.equal(leading, header[named[0]]))] if any(header) else ():
+        if filled[i] == filled[top] and row(i)[: named[-1] + 1] == header[: named[-1] + 1]:
+            filled[i] = 0  # the names again, where files were joined
+    is_note = _notes(column(0, body), filled[body])
     ending = [row(i) for i in body[-_MOST_NOTES - SAMPLE_ROWS :]]
     is_note[len(body) - _footer_length(ending, numbers[body][-len(ending) :], filled[top]) :] = True
+    is_note[:1] |= _is_units(sample[top + 1 :]) and any(header)
     if is_note.any():
         first = ", ".join(filter(None, row(body[is_note][0])))[:60]
         warn(f"Left out as a note or a total: {name(body[is_note])} ({first!r}).")
@@ -135,9 +140,11 @@ def _header_position(rows: list[list[str]], numbers: Ints, prose: frozenset[int]
     spans = [{j for j, cell in enumerate(row) if cell} for row in rows]
     counts = np.bincount([j for span in spans for j in span], minlength=1)
     used = set(np.flatnonzero(counts >= min(2, counts.max())).tolist())
-    figures = _figure_columns(rows[len(rows) // 3 :]) or _figure_columns(rows[-1:])
+    figures = _figure_columns(rows[len(rows) // 3 :])
+    if len(rows) < 10:  # too few for the values to outvote what stands above them
+        figures |= _figure_columns(rows[-1:])
     covered = [len(span & used) for span in spans]
-    usual = int(np.quantile(covered, 0.7, method="lower"))
+    usual = int(np.quantile([n for n in covered if n > 1] or [1], 0.7, method="lower"))
     enough = max(usual - 1, min(usual, 2))  # R and pandas leave the column of row names unnamed
     gaps = np.diff(numbers[: len(rows)])
 
@@ -169,9 +176,8 @@ def _header_position(rows: list[list[str]], numbers: Ints, prose: frozenset[int]
                 best, data_rows = i, 0
         elif (data_rows := data_rows + 1) > _MOST_NOTES:
             break
-    above = [i for i in range(best) if len(names(i) & figures) > len(figures) / 2 and i == best - 1]
-    if above and not names(best) & figures and covered[above[0]] > 1 and not is_apart(above[0]):
-        return above[0]  # several columns have no name
+    if best and not names(best) & figures and max(used) in names(best - 1) & figures:
+        return best - 1  # some columns have no name
     return best
 
 
@@ -185,6 +191,15 @@ def _lacks_names(rows: list[list[str]]) -> bool:
         return bool(re.search(r"\d", cell)) or any(row[j : j + 1] == [cell] for row in rows[1:])
 
     return any(map(is_figure, first)) and all(is_value(j, cell) for j, cell in enumerate(first))
+
+
+def _is_units(rows: list[list[str]]) -> bool:
+    """Whether the first row, which lies under the names, holds their units."""
+    if len(rows) < 2:
+        return False
+    figures = _figure_columns(rows[1:])
+    over = [cell for j, cell in enumerate(rows[0]) if j in figures and not cells.is_missing(cell)]
+    return not any(map(is_figure, over)) and any(map(_UNIT.fullmatch, over))
 
 
 def _notes(leading: pa.Array, filled: Ints) -> Bools:
@@ -205,17 +220,21 @@ def _footer_length(rows: list[list[str]], numbers: Ints, width: int) -> int:
     figures, gaps, length = _figure_columns(rows[: (len(rows) + 1) // 2]), np.diff(numbers), 0
     for i in range(len(rows) - 1, max(len(rows) - 1 - _MOST_NOTES, 0), -1):
         j, first = next((j, cell) for j, cell in enumerate(rows[i]) if cell)
-        others = [(k, cell) for k, cell in enumerate(rows[i]) if cell and k > j]
+        others = [cell for cell in rows[i][j + 1 :] if cell]
         is_word = not (is_figure(first) or cells.is_missing(first))
         is_apart = gaps[i - 1] > np.median(gaps[: max(i - 1, 1)])
         if _TOTAL.fullmatch(first) and not any(row[j : j + 1] == [first] for row in rows[:i]):
             length = len(rows) - i
-        elif not is_word or any(k in figures and is_figure(cell) for k, cell in others):
+        elif not is_word or (
+            any(is_figure(x) or cells.is_missing(x) for x in others) and not first.endswith(":")
+        ):
             break
-        elif 1 + len(others) < width or is_apart:
-            is_sentence = len(first.split()) > 2 or ":" in first
-            if j in figures or (figures and (is_apart or (is_sentence and not others))):
-                length = len(rows) - i
-        elif not (j in figures and len(first.split()) > 1):
+        elif j in figures:
+            if len(first.split()) == 1 and not first.endswith(":") and (others or width == 1):
+                break  # a faulty value, to be named when its column is used
+            length = len(rows) - i
+        elif others or not figures or any(first in row for row in rows[:i]):
             break
+        elif len(first.split()) > 2 or ":" in first or (is_apart and " " in first):
+            length = len(rows) - i
     return length

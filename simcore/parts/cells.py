@@ -48,6 +48,8 @@ def trimmed(cells: pa.Array) -> pa.Array:
 
 def among_numbers(cells: pa.Array) -> pa.Array:
     """Null also for a dash, a question mark, Stata's .a and the like."""
+    if matches(cells, "[\uff10-\uff19]"):  # the wide digits of East Asian keyboards
+        cells = pc.utf8_normalize(cells, "NFKC")
     return _without(cells, pc.match_substring_regex(cells, _NO_NUMBER))
 
 

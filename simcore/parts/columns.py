@@ -150,8 +150,6 @@ def try_yes_or_no(column: pd.Series, words: dict[str, float] = _YES_OR_NO) -> tu
     if bad.any():
         codes, seen = pd.factorize(column[bad])
         spelled = [fold(word) for word in seen]
-        if "f" in spelled and "t" not in spelled:  # F beside M is a sex
-            words = {word: value for word, value in words.items() if word != "f"}
         if any(word not in words for word in spelled):
             known = column.attrs.get(CODES, {}).get(column.name, {})
             words = {fold(label): code for label, code in known.items()} or words
@@ -162,6 +160,8 @@ def try_yes_or_no(column: pd.Series, words: dict[str, float] = _YES_OR_NO) -> tu
 def _try_status(column: pd.Series) -> tuple[Floats, Bools, bool]:
     values, bad = try_yes_or_no(column, _STATUSES)
     from_one = bool((values == 2).any() and not (values == 0).any())
+    if from_one and (is_word := try_numbers(column)[1] & ~bad).any():
+        from_one = bool((values[is_word] == 2).any())  # labels for 1 and 2, but not yes beside 2
     values = values - from_one
     return values, bad | ~(np.isnan(values) | (values == 0) | (values == 1)), from_one
 

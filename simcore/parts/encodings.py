@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 from itertools import islice
 
 from simcore.parts.errors import InputError, warn
@@ -24,6 +25,9 @@ _LATIN = {
 }
 _OTHERS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "big5"]
 _NAMES = {"mac_roman": "Mac Roman", "cp850": "DOS 850", "cp932": "Shift JIS"}
+_LATIN_IN_UTF8 = re.compile(
+    rb"(?<![\x80-\xff])(?:[\xc3-\xc5][\x80-\xbf]|\xe2[\x80-\x82][\x80-\xbf])"
+)
 _FOREIGN_WORD = re.compile(rb"[A-Za-z]{0,20}[\x80-\xff][A-Za-z\x40\x5b-\x60\x7b-\xff]{0,200}")
 
 
@@ -40,34 +44,41 @@ def decode(content: bytes) -> str:
             raise InputError("It is not a text file, or it is damaged.") from None
         text = _guess(content.removeprefix(codecs.BOM_UTF8))
     text = text.lstrip("\ufeff").rstrip("\0\x1a")
-    if "\0" in text:
-        raise InputError("It is not a text file, or it is damaged.")
     if "\r" in text:
-        return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return text if "\n" in text else re.sub("[\x85\u2028]", "\n", text)
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    elif "\n" not in text:
+        text = re.sub("[\x85\u2028]", "\n", text)
+    if "\0" in text:
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(f"It is not a text file, or it is damaged: line {line} has a zero byte.")
+    return unicodedata.normalize("NFC", text)  # some programs save an accent apart from its letter
 
 
 def _guess(content: bytes) -> str:
     lines = (line for line in content.splitlines() if not line.isascii())
     found = (word for line in islice(lines, 5000) for word in _FOREIGN_WORD.findall(line[:10_000]))
     words = list(dict.fromkeys(found))[:500] or [b""]
-    foreign = [word for word in words if "\ufffd" in word.decode(errors="replace")] or words
+    sample = b" ".join(words)
+    # UTF-8 with some bytes of another encoding in it, as when files were joined.
+    is_mixed = 3 * len(_LATIN_IN_UTF8.findall(sample)) > len(words)
+    foreign = [word for word in words if not (is_mixed and _LATIN_IN_UTF8.search(word))]
     encoding = _code_page(b" ".join(foreign))
+
+    def read(part: bytes) -> str:
+        if not is_mixed:
+            return part.decode(encoding, "replace")
+        strays = {
+            0xDC00 + byte: bytes([byte]).decode(encoding, "replace") for byte in range(128, 256)
+        }
+        return part.decode(errors="surrogateescape").translate(strays)
+
     name = _NAMES.get(encoding, encoding.replace("cp", "Windows-"))
+    example = read((foreign or words)[0])[:30]
     warn(
-        f"The file is not in UTF-8, so it was read as {name}, as in "
-        f"{foreign[0].decode(encoding, 'replace')[:30]!r}. If that looks wrong, save it as UTF-8."
+        f"The file is not {'wholly ' * is_mixed}in UTF-8, so it was read {'in part ' * is_mixed}as "
+        f"{name}, as in {example!r}. If that looks wrong, save it as UTF-8."
     )
-    if encoding in _LATIN and len(foreign) < len(words):  # joined from files of both encodings
-        return "".join(_either(line, encoding) for line in content.splitlines(keepends=True))
-    return content.decode(encoding, "replace")
-
-
-def _either(line: bytes, encoding: str) -> str:
-    try:
-        return line.decode()
-    except UnicodeDecodeError:
-        return line.decode(encoding, "replace")
+    return read(content)
 
 
 def _code_page(words: bytes) -> str:
@@ -87,7 +98,7 @@ def _code_page(words: bytes) -> str:
         )
         inside = zip(f" {text}", text, f"{text[1:]} ", strict=False)
         return unusual + sum(
-            (a.islower() and b.isupper())
+            (b.isupper() and a.isalpha() and (a.islower() or c.islower()))
             or (a.isalpha() and c.isalpha() and not b.isalpha() and b not in "\u2019\u2013\u00a0")
             for a, b, c in inside
             if not b.isascii()

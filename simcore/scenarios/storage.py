@@ -55,6 +55,8 @@ def _quote_line(text: str, error: ValueError) -> str:
     hint = ""
     if re.search("[\u2018\u2019\u201c\u201d]", line):
         hint = ' Use straight quotes (").'
+    elif "\u00a0" in line:
+        hint = " It has a no-break space, as web pages do: type its spaces again."
     elif re.search(r"=\s*-?\d+,\d", line):
         hint = " Write decimals with a point."
     return f"{hint} The line reads: {line}"
