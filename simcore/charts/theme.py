@@ -26,8 +26,8 @@ CONFIG = {
         "layout": {
             "bottom": {
                 "anchor": "start",
-                "margin": {"signal": "containerSize()[0] < 520 ? 4 : 18"},
-                "direction": {"signal": "containerSize()[0] < 520 ? 'vertical' : 'horizontal'"},
+                "margin": {"signal": "windowSize()[0] < 640 ? 4 : 18"},
+                "direction": {"signal": "windowSize()[0] < 640 ? 'vertical' : 'horizontal'"},
             }
         },
     },

@@ -14,7 +14,7 @@ import pandas as pd
 import streamlit as st
 
 from simcore.parts.spec import Slider
-from simcore.ui.editor import Data, Editor, Path
+from simcore.ui.editor import Data, Editor, Path, put
 
 
 def key_of(editor: Editor[Any], path: Path, part: str = "") -> str:
@@ -89,8 +89,26 @@ def slider(
 ) -> None:
     """A slider, and a box in which to type any value. `default` stands in for an absent value."""
     usual = usual or next(item for item in editor.info(path).metadata if isinstance(item, Slider))
-    key, about = key_of(editor, path), _described(editor, path, label, help)
-    value: Any = default if editor.get(path) is None else editor.get(path)
+    about = _described(editor, path, label, help)
+    value = default if editor.get(path) is None else editor.get(path)
+    number_slider(editor, path, value, usual, lambda data, new: put(data, path, new), **about)
+
+
+def number_slider(
+    editor: Editor[Any],
+    path: Path,
+    value: Any,
+    usual: Slider,
+    change: Callable[[Data, Any], object],
+    label: str,
+    help: str | None,
+) -> None:
+    """For a number that is no field of its own. `path` only tells it from other controls."""
+    key = key_of(editor, path)
+
+    def move(new: Any) -> None:
+        editor.edit(key, lambda data: change(data, new))
+
     stops = _stops(usual, *_range(editor, key, usual, value))
     if isinstance(value, int):
         stops = [round(stop) for stop in stops]
@@ -102,19 +120,18 @@ def slider(
         horizontal=True, wrap=False, vertical_alignment="bottom", key=f"pair-{name}", gap="small"
     ):
         st.select_slider(
-            options=labels,
+            label,
+            labels,
             key=key,
-            on_change=lambda: editor.set(key, path, by_label.get(st.session_state[key], value)),
-            **about,
+            help=help,
+            on_change=lambda: move(by_label.get(st.session_state[key], value)),
         )
         typed = key_of(editor, path, "typed")
         hold(typed, f"{value:.6g}" if isinstance(value, float) else str(value))
         st.text_input(
-            f"{about['label']}, typed",
+            f"{label}, typed",
             key=typed,
-            on_change=lambda: editor.set(
-                key, path, read_number(st.session_state[typed].strip() or str(value))
-            ),
+            on_change=lambda: move(read_number(st.session_state[typed].strip() or str(value))),
             label_visibility="collapsed",
             width=84,
             autocomplete="off",

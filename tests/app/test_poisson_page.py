@@ -15,7 +15,8 @@ def scenario_on(app):
 def test_type_a_formula_and_download_its_events(app):
     app.open("poisson")
     assert app.charts() == 4
-    app.type("Window to", 2).type("Formula in t", "if(t < 1, 0, 3 * t^2)")
+    app.type("Window to", 2).type("Formula in t", "if(t < 1, 0, 2 * t^2)").type("c", 3)
+    assert app.box("Formula in t").input_value() == "if(t < 1, 0, 3 * t^2)"
     data = pd.read_csv(app.download(), float_precision="round_trip")
     assert list(data) == ["id", "time"]
     assert abs(len(data) - 7000) < 4 * np.sqrt(7000)

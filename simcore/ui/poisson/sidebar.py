@@ -15,6 +15,7 @@ from simcore.poisson.model import AnyBound, AnyIntensity, Expression, PoissonSce
 from simcore.ui import controls
 from simcore.ui.distributions import distribution
 from simcore.ui.editor import Data, Editor, Path, put
+from simcore.ui.formulas import formula_sliders
 
 Page = Editor[PoissonScenario]
 
@@ -61,6 +62,7 @@ def _family(editor: Page, path: Path) -> None:
         distribution(editor, path, lockable=False)
     elif isinstance(current, Expression):
         controls.box(editor, (*path, "expression"), "Formula in t", _SYNTAX, controls.read_text)
+        formula_sliders(editor, (*path, "expression"))
     elif not isinstance(current, Sum):
         _parameters(editor, path)
 
