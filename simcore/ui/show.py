@@ -3,8 +3,12 @@
 import json
 import textwrap
 from collections.abc import Iterator, Sequence
+from contextvars import ContextVar
+from typing import Any
 
 import altair as alt
+import pandas as pd
+import pyarrow as pa
 import streamlit as st
 
 from simcore.charts.theme import CONFIG
@@ -13,14 +17,36 @@ from simcore.charts.theme import CONFIG
 alt.utils.schemapi.disable_debug_mode()
 
 _LETTER_WIDTH = 6  # pixels, in a subtitle
+_tables: ContextVar[dict[int, tuple[str, bytes]]] = ContextVar("tables")
+
+
+def _by_name(data: Any) -> Any:
+    """Altair would spell a table out row by row, only for Streamlit to pack it again.
+
+    A name that stays the same also lets the browser keep a chart and swap its data.
+    """
+    if (tables := _tables.get(None)) is None or not isinstance(data, pd.DataFrame):
+        return alt.default_data_transformer(data)
+    if id(data) not in tables:
+        table, buffer = pa.Table.from_pandas(data, preserve_index=False), pa.BufferOutputStream()
+        with pa.ipc.new_stream(buffer, table.schema) as stream:
+            stream.write_table(table)
+        tables[id(data)] = f"table{len(tables)}", buffer.getvalue().to_pybytes()
+    return {"name": tables[id(data)][0]}
+
+
+alt.data_transformers.register("simcore", _by_name)
+alt.data_transformers.enable("simcore")
 
 
 def chart(figure: alt.TopLevelMixin, key: str) -> None:
-    spec = {
-        **figure.to_dict(validate=False),
-        "config": CONFIG,
-        "padding": {"bottom": 6, "right": 8},
-    }
+    token = _tables.set({})
+    try:
+        spec = figure.to_dict(validate=False)
+        spec["datasets"] = spec.get("datasets", {}) | dict(_tables.get().values())
+    finally:
+        _tables.reset(token)
+    spec |= {"config": CONFIG, "padding": {"bottom": 6, "right": 8}}
     if isinstance(title := spec.get("title"), dict) and isinstance(title.get("subtitle"), str):
         title["subtitle"] = _wrapped(title["subtitle"])
     st.vega_lite_chart(spec=spec, width="stretch", key=key)
