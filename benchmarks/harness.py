@@ -28,6 +28,15 @@ class Measurement:
     table_mb: float
 
 
+@dataclass(frozen=True)
+class Session:
+    """A row that times itself in another process. `run` gives seconds, and that one's peak MB."""
+
+    name: str
+    budget: float | None
+    run: Callable[[], tuple[list[float], float]]
+
+
 def _seconds(run: Callable[[], object]) -> float:
     began = time.perf_counter()
     run()
@@ -42,8 +51,11 @@ def tick() -> float:
     )
 
 
-def measure(case: Case) -> Measurement:
+def measure(case: Case | Session) -> Measurement:
     """The median of warm calls. Memory is traced in a call of its own, as tracing is slow."""
+    if isinstance(case, Session):
+        times, peak_mb = case.run()
+        return Measurement(statistics.median(times) / tick(), statistics.median(times), peak_mb, 0)
     case.run()
     seconds = statistics.median(_seconds(case.run) for _ in range(case.repeats))
     tracemalloc.start()

@@ -26,6 +26,12 @@ _QUIET = [
 expect.set_options(timeout=PATIENCE)
 
 
+class Address(str):
+    """A server's address, which also knows its process."""
+
+    pid: int
+
+
 @contextmanager
 def serve(command=(sys.executable, "-m", "simcore")):
     """Yields the address of a fresh `simcore app`, started in an empty folder."""
@@ -44,11 +50,14 @@ def serve(command=(sys.executable, "-m", "simcore")):
             )
         try:
             _wait_for(port, process, log)
-            yield f"http://127.0.0.1:{port}"
+            address = Address(f"http://127.0.0.1:{port}")
+            address.pid = process.pid
+            yield address
         finally:
             process.kill()
             process.wait()
-            print(log.read_text())
+            if "Traceback" in log.read_text():
+                print(log.read_text())
 
 
 def _wait_for(port, process, log):
