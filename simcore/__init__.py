@@ -12,6 +12,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from simcore import cohort, multistate, poisson, recurrent
     from simcore.cohort.model import CohortScenario
+    from simcore.files.reading import read_table
+    from simcore.mimicry.run import MimicResult, mimic
     from simcore.multistate.model import MultiStateScenario
     from simcore.parts.errors import InputError, SimcoreWarning
     from simcore.parts.scenario import Scenario, TuneResult
@@ -28,6 +30,7 @@ __version__ = "0.1.0"
 __all__ = [
     "CohortScenario",
     "InputError",
+    "MimicResult",
     "MultiStateScenario",
     "PoissonScenario",
     "RecurrentScenario",
@@ -38,10 +41,12 @@ __all__ = [
     "cohort",
     "expected",
     "load",
+    "mimic",
     "multistate",
     "poisson",
     "preset",
     "presets",
+    "read_table",
     "recurrent",
     "save",
     "simulate",
@@ -53,6 +58,8 @@ __all__ = [
 _PACKAGES = ("cohort", "multistate", "poisson", "recurrent")
 _HOMES = {
     "cohort.model": ("CohortScenario",),
+    "files.reading": ("read_table",),
+    "mimicry.run": ("MimicResult", "mimic"),
     "multistate.model": ("MultiStateScenario",),
     "parts.errors": ("InputError", "SimcoreWarning"),
     "parts.scenario": ("Scenario", "TuneResult"),

@@ -140,6 +140,37 @@ def tune(source: str, covariate_file: str | None, output: str) -> None:
 
 
 @main.command()
+@click.argument("data")
+@click.option("--id", metavar="C", help="Says whose row it is.")
+@click.option("--start", metavar="C", help="When a row begins, or the date of entry.")
+@click.option("--stop", metavar="C", help="When a row ends, or the time of its event.")
+@click.option("--status", metavar="C", help="Whether an event ends the row.")
+@click.option("--terminal", metavar="C", help="Whether a terminal event, such as death, ends it.")
+@click.option(
+    "--state",
+    "states",
+    multiple=True,
+    metavar="NAME:TIME[:STATUS]",
+    help="For one row per subject: each state after the first, in their usual order. The last is "
+    "final, and its time is the end of follow-up.",
+)
+@click.option("--first-state", metavar="NAME", help="Where subjects begin. Default: Entry.")
+@click.option("--covariates", metavar="C,C", help="Default: the columns that look like covariates.")
+@click.option("--date-order", type=click.Choice(["dmy", "mdy"]), help="For dates such as 01/02/24.")
+@click.option("--sheet", metavar="NAME", help="Of an Excel workbook.")
+@click.option("-o", "--output", metavar="FILE", required=True, help="The scenario, as TOML.")
+def mimic(**options: Any) -> None:
+    """Fit a scenario that resembles your own table.
+
+    DATA is a CSV, TSV, Excel, Parquet or Stata file, and C is one of its columns. Columns that you
+    do not name are guessed; "" says that there is none.
+    """
+    from simcore.mimicry.command import run
+
+    run(**options)
+
+
+@main.command()
 @_scenario_argument
 @click.option("--replicates", type=int, required=True, help="Data sets for each setting.")
 @click.option("--model", "models", multiple=True, help="Repeatable. Default: the kind's usual one.")

@@ -1,0 +1,1 @@
+"""From a real table to a scenario that resembles it."""

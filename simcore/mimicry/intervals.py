@@ -1,0 +1,119 @@
+"""Reads rows that follow one another: with a start and a stop, or with one time each."""
+
+import numpy as np
+import pandas as pd
+
+from simcore.mimicry.columns import Columns
+from simcore.mimicry.findings import Findings
+from simcore.mimicry.guessing import squeezed
+from simcore.mimicry.histories import is_first, previous, require_rows
+from simcore.mimicry.values import read_ids, read_times
+from simcore.parts.arrays import Ints
+from simcore.parts.columns import find, places, try_numbers
+from simcore.parts.dates import DateOrder
+from simcore.parts.errors import InputError
+
+_ROUNDING = 1e-9  # times that differ by this share are one time, written twice
+
+
+def read_rows(
+    columns: Columns, order: DateOrder | None, findings: Findings, **values: Ints
+) -> tuple[pd.DataFrame, bool]:
+    """The usable rows as `row, subject, start, stop` and `values`, and whether times were dates.
+
+    Rows that end together are sorted by `values`, in the order given. Where the table gives no
+    start, it is NaN until `in_sequence` fills it in.
+    """
+    table = findings.table
+    names = [name for name in (columns.stop, columns.start) if name]
+    times, dated = read_times(table, names, order)
+    if dated and not columns.start:
+        raise InputError(
+            f"{columns.stop} holds dates, and no column gives the date from which they count. "
+            "Name the date of entry, or of each row's start, with --start."
+        )
+    position = np.arange(len(table))
+    rows = pd.DataFrame(
+        {
+            "row": position,
+            "subject": read_ids(table[columns.id]) if columns.id else position,
+            "start": times[1] if columns.start else np.nan,
+            "stop": times[0],
+            **values,
+        }
+    )
+    rows = leave_out(rows, rows["subject"] < 0, "no id", findings)
+    rows = leave_out(rows, rows["stop"].isna(), "no time", findings)
+    if columns.start:
+        if dated:
+            known = rows["start"].notna().groupby(rows["subject"]).transform("any")
+            rows = leave_out(rows, ~known, "no time", findings)
+        findings.add("no start", rows["row"][rows["start"].isna()])
+    backward = rows["stop"] < (rows["start"] if dated else rows["start"].fillna(0))
+    rows = leave_out(rows, backward, "ends before it starts", findings)
+    require_rows(rows, findings)
+    if not columns.start and squeezed(columns.stop).startswith("gap"):
+        rows = _from_gaps(rows, str(columns.stop), findings)
+    keys = ["subject", "stop", "start", *values] if columns.id else ["stop", "start", *values]
+    rows = rows.iloc[np.lexsort([rows[key].to_numpy() for key in reversed(keys)])]
+    subject = np.cumsum(is_first(rows["subject"])) - 1
+    return rows.assign(subject=subject).reset_index(drop=True), dated
+
+
+def leave_out(
+    rows: pd.DataFrame, bad: pd.Series | np.ndarray, problem: str, findings: Findings
+) -> pd.DataFrame:
+    findings.add(problem, rows["row"][bad])
+    return rows[~bad] if bad.any() else rows
+
+
+def _from_gaps(rows: pd.DataFrame, name: str, findings: Findings) -> pd.DataFrame:
+    numbers = [find(findings.table, column) for column in ("event_number", "enum")]
+    if (number := next((column for column in numbers if column is not None), None)) is not None:
+        rows = rows.iloc[np.argsort(try_numbers(number)[0][rows["row"]], kind="stable")]
+    order = "the rows" if number is None else number.name
+    findings.note(f"{name} is read as the time since the last event, in the order of {order}.")
+    return rows.assign(stop=rows.groupby("subject")["stop"].cumsum())
+
+
+def in_sequence(rows: pd.DataFrame, dated: bool, findings: Findings) -> pd.DataFrame:
+    """Times from each subject's entry, without copies or overlaps. Gaps remain."""
+    subject = rows["subject"]
+    entry = rows["start"].groupby(subject).transform("min").fillna(0)
+    if not dated:
+        entry = entry.mask(rows["start"].isna().groupby(subject).transform("first"), 0)
+        findings.add("first row starts after 0", rows["row"][is_first(subject) & (entry != 0)])
+    rows = rows.assign(start=rows["start"] - entry, stop=rows["stop"] - entry)
+    later = ~is_first(subject)
+    if later.any() and (rows["start"][later] == 0).mean() > 0.9 and _mostly_differ(rows):
+        _check_not_gaps(rows, findings)
+        findings.note("Each row starts at the subject's entry, so its stop is read as one time.")
+        rows = rows.assign(start=np.nan)
+    same = (rows.drop(columns="row") == rows.drop(columns="row").shift()).all(axis=1)
+    rows = leave_out(rows, same & (rows["stop"] > rows["start"]), "copy of another row", findings)
+    before = pd.Series(previous(rows["stop"], rows["subject"], 0.0), rows.index)
+    start = rows["start"].fillna(before)
+    start = start.mask((start - before).abs() <= _ROUNDING * before, before)
+    findings.add("overlap", rows["row"][start < before])
+    if (start < before).any():
+        start = np.maximum(start[::-1].groupby(rows["subject"]).cummin()[::-1], before)
+    return rows.assign(start=start).reset_index(drop=True)
+
+
+def _mostly_differ(rows: pd.DataFrame) -> bool:
+    """Whether the later rows are more than copies of the first."""
+    later = ~is_first(rows["subject"])
+    return bool((rows["stop"].diff()[later] > 0).mean() > 0.1)
+
+
+def _check_not_gaps(rows: pd.DataFrame, findings: Findings) -> None:
+    """If times count from entry, no event comes after the row that closes follow-up."""
+    if "quiet" not in rows:
+        return
+    after_end = (previous(rows["quiet"], rows["subject"], 0) == 1) & (rows["quiet"] == 0)
+    if after_end.sum() > 0.1 * (~is_first(rows["subject"])).sum():
+        raise InputError(
+            "All rows of a subject have one start, and some events come after the row without "
+            f"one ({places(findings.table, rows['row'][after_end].to_numpy())}). If the times are "
+            "waits since the last event, name their column gap and leave out the start."
+        )

@@ -1,0 +1,109 @@
+"""`mimic`: from a real table to a scenario that resembles it."""
+
+import os
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from simcore.files.reading import read_table
+from simcore.mimicry.columns import Columns
+from simcore.mimicry.correlations import correlations_of, ordered_levels
+from simcore.mimicry.fitted import Progress
+from simcore.mimicry.histories import Stays
+from simcore.mimicry.multistate import fit_multistate
+from simcore.mimicry.recurrent import fit_recurrent
+from simcore.mimicry.study import Study, read_study
+from simcore.parts.dates import DateOrder
+from simcore.parts.disk import PathLike
+from simcore.parts.errors import InputError, collect_warnings, warn
+from simcore.parts.scenario import Scenario
+
+_FEW_SUBJECTS = 30
+
+
+@dataclass(frozen=True)
+class MimicResult:
+    """The outcome of `mimic`. Only `scenario` is free of the real data's details.
+
+    `table` sets real figures beside synthetic ones, and `resembles` says that all are within what
+    is allowed. `curves` has both sets of curves. `columns` lists the columns that were used or
+    guessed, `problems` the untidy rows with the rule for each, and `models` what was fitted.
+    """
+
+    scenario: Scenario
+    resembles: bool
+    table: pd.DataFrame
+    curves: pd.DataFrame
+    columns: pd.DataFrame
+    problems: pd.DataFrame
+    models: pd.DataFrame
+    notes: tuple[str, ...]
+
+
+def mimic(
+    data: pd.DataFrame | PathLike,
+    *,
+    id: str | None = None,
+    start: str | None = None,
+    stop: str | None = None,
+    status: str | None = None,
+    terminal: str | None = None,
+    states: Iterable[str | Sequence[str]] | None = None,
+    first_state: str | None = None,
+    covariates: Iterable[str] | None = None,
+    date_order: DateOrder | None = None,
+) -> MimicResult:
+    """Fit a multi-state or recurrent scenario to a table, or to the file that holds one.
+
+    The other arguments name columns. None asks for a guess, and an empty name or list says that
+    there is none. For one row per subject, `states` has `(name, time)` or `(name, time, status)`
+    for each state after the first, in their usual order; the last is final, and its time is the
+    end of follow-up. Warns if rows are left out, or if the result does not resemble the table.
+    """
+    if isinstance(data, str | os.PathLike):
+        data = read_table(data)
+    if not isinstance(data, pd.DataFrame):
+        raise InputError(f"data: must be a DataFrame or a path (got {type(data).__name__}).")
+    given = Columns(id, start, stop, status, terminal).with_lists(states, first_state, covariates)
+    return fit_study(read_study(data, given, date_order))
+
+
+def fit_study(study: Study, progress: Progress = lambda step: None) -> MimicResult:
+    histories, findings = study.histories, study.findings.copy()
+    variables = ordered_levels(study.variables)
+    common = {
+        "title": "Synthetic twin",
+        "time_unit": "days" if study.dated else "",
+        "n": histories.n,
+        "covariates": {variable.name: variable.as_data() for variable in variables},
+        "correlations": correlations_of(variables),
+    }
+    with collect_warnings():  # of samples and searches that the user never sees
+        if isinstance(histories, Stays):
+            fitted = fit_multistate(histories, variables, study.cluster, common, findings, progress)
+        else:
+            fitted = fit_recurrent(histories, variables, common, findings, progress)
+    figures = fitted.comparison.figures
+    if findings.left_out:
+        warn(f"{findings.left_out:,} of the {len(findings.table):,} rows had to be left out.")
+    if histories.n < _FEW_SUBJECTS:
+        warn(
+            f"With only {histories.n} subjects the fit is rough, and its parameters can give away "
+            "much about each of them."
+        )
+    if missed := int((~figures["met"]).sum()):
+        warn(
+            f"{missed} of the {figures['met'].count()} figures that are checked differ from the "
+            "real ones by more than is allowed. Look at the curves before you rely on them."
+        )
+    return MimicResult(
+        fitted.scenario,
+        not missed,
+        figures,
+        fitted.comparison.curves,
+        study.columns.listed(study.given),
+        findings.as_table(),
+        fitted.models,
+        tuple(findings.notes),
+    )

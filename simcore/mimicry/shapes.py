@@ -1,0 +1,180 @@
+"""From a table of any shape to clean histories, of stays in states or of recurrent events."""
+
+import numpy as np
+import pandas as pd
+
+from simcore.mimicry.columns import FIRST_STATE, Columns
+from simcore.mimicry.findings import Findings
+from simcore.mimicry.histories import (
+    CENSORED,
+    Origin,
+    Spells,
+    Stays,
+    is_first,
+    is_last,
+    joined,
+    lengthened,
+    previous,
+    require_rows,
+)
+from simcore.mimicry.intervals import in_sequence, leave_out, read_rows
+from simcore.mimicry.stays import as_stays, check_state_count, forward_order
+from simcore.mimicry.values import read_codes, read_flags
+from simcore.mimicry.wide import read_wide
+from simcore.parts.columns import as_labels, find, fold
+from simcore.parts.dates import DateOrder
+from simcore.parts.errors import InputError
+
+Read = tuple[Stays | Spells, Origin, bool]  # the last says whether the times were dates
+
+
+def read_histories(columns: Columns, order: DateOrder | None, findings: Findings) -> Read:
+    table = findings.table
+    if columns.states:
+        return read_wide(columns, order, findings)
+    if find(table, "count") is not None and not (columns.start or columns.status):
+        raise InputError(
+            "This table holds counts, and not the times of events. Mimic a table with a row for "
+            "each event, such as the counting layout."
+        )
+    if not columns.stop:
+        raise InputError(
+            "No column looks like a time. Name it with --stop, or name each state's columns with "
+            f"--state NAME:TIME:STATUS. The columns are: {', '.join(list(table)[:30])}."
+        )
+    if not (columns.status or columns.source or columns.terminal) and _many_starts(table, columns):
+        raise InputError(
+            "No column looks like a status. Name the one that says whether an event ends each "
+            f"row, with --status. The columns are: {', '.join(list(table)[:30])}."
+        )
+    return (_read_moves if columns.source else _read_events)(columns, order, findings)
+
+
+def _many_starts(table: pd.DataFrame, columns: Columns) -> bool:
+    """False for a date of entry, which is the same in all rows of a subject."""
+    if not (columns.id and columns.start):
+        return False
+    return bool(table.groupby(columns.id, observed=True)[columns.start].nunique().max() > 1)
+
+
+def _origin(rows: pd.DataFrame) -> Origin:
+    return Origin(rows["row"].to_numpy(), rows["subject"].to_numpy())
+
+
+def _read_moves(columns: Columns, order: DateOrder | None, findings: Findings) -> Read:
+    """Our counting layout, or mstate's long one with a row for each move that was possible."""
+    table = findings.table
+    both = pd.concat([table[name].astype(object) for name in (columns.source, columns.destination)])
+    codes, seen = pd.factorize(as_labels(both, merge_case=True), sort=True)
+    check_state_count(len(seen))
+    state, goal = codes.reshape(2, -1)
+    quiet = [i for i, name in enumerate(seen) if fold(name).startswith("cens") and i not in state]
+    goal = np.where(np.isin(goal, quiet) | (goal == state), CENSORED, goal)
+    if columns.status:
+        goal = np.where(read_flags(columns.status, findings), goal, CENSORED)
+    usual = _usual_order(state, goal, len(seen), quiet)
+    rank = np.full(len(seen) + 1, CENSORED)
+    rank[usual] = np.arange(len(usual))
+    rows, dated = read_rows(columns, order, findings, state=rank[state], goal=rank[goal])
+    rows = leave_out(rows, rows["state"] == CENSORED, "no state", findings)
+    require_rows(rows, findings)
+    stay = rows[["subject", "start", "stop", "state"]].fillna(0)
+    rows = rows[~((stay == stay.shift(-1)).all(axis=1) & (rows["goal"] == CENSORED))]
+    rows = rows.assign(subject=np.cumsum(is_first(rows["subject"])) - 1)
+    rows = in_sequence(rows, dated, findings)
+    return as_stays(rows, list(seen[usual]), findings), _origin(rows), dated
+
+
+def _usual_order(state: np.ndarray, goal: np.ndarray, count: int, skipped: list[int]) -> list[int]:
+    """The order of the moves; if these go both ways, by how many more leave a state than enter."""
+    known = state != CENSORED
+    order = forward_order(state[known], goal[known], count)
+    if order is None:
+        stays, entries = (np.bincount(x[x != CENSORED], minlength=count) for x in (state, goal))
+        order = np.argsort((entries - stays) / (entries + stays + 1), kind="stable").tolist()
+    return [j for j in order if j not in skipped]
+
+
+def _read_events(columns: Columns, order: DateOrder | None, findings: Findings) -> Read:
+    size = len(findings.table)
+    code, kinds = np.ones(size, np.int64), ["Event"]
+    if columns.status:
+        code, kinds = read_codes(columns.status, findings)
+    else:
+        findings.note("There is no status, so each row is read as an event.")
+    dies = read_flags(columns.terminal, findings) if columns.terminal else np.zeros(size, bool)
+    values = {"dies": dies.astype(np.int64), "quiet": (code == 0).astype(np.int64), "code": code}
+    rows, dated = read_rows(columns, order, findings, **values)
+    rows = _until_death(in_sequence(rows, dated, findings), columns, findings)
+    if not (rows["code"].any() or rows["dies"].any()):
+        raise InputError(
+            f"The table has no events, so there is nothing to fit. Check {columns.status}."
+        )
+    goes_on = rows["code"][~is_last(rows["subject"]) & (rows["code"] > 0)].unique()
+    repeats = rows[rows["code"] > 0].duplicated(["subject", "code"]).any()
+    if len(kinds) == 2 and len(goes_on) == 1 and repeats and not columns.terminal:
+        findings.note(f"{kinds[2 - goes_on[0]]} always ends follow-up: it is the terminal event.")
+        recurs = rows["code"] == goes_on[0]
+        rows, kinds = rows.assign(dies=(rows["code"] > 0) & ~recurs, code=1 * recurs), kinds[:1]
+    if len(kinds) == 1 and len(goes_on):
+        return _as_spells(rows, columns, findings), _origin(rows), dated
+    names = [columns.first_state or FIRST_STATE, *kinds, *["Terminal"] * bool(columns.terminal)]
+    return as_stays(_with_states(rows, len(kinds)), names, findings), _origin(rows), dated
+
+
+def _until_death(rows: pd.DataFrame, columns: Columns, findings: Findings) -> pd.DataFrame:
+    """A flag on all of a subject's rows says how the last one ends."""
+    if not rows["dies"].any():
+        return rows
+    to_come = rows["dies"][::-1].groupby(rows["subject"]).cumsum()[::-1]
+    after = (to_come == 0) & (rows["dies"].groupby(rows["subject"]).transform("max") > 0)
+    rows = leave_out(rows, after, "after the terminal event", findings)
+    dies = (rows["dies"] > 0) & is_last(rows["subject"])
+    both = dies & (rows["code"] > 0)
+    if both.sum() == dies.sum():
+        findings.note(
+            f"Every row that ends with {columns.terminal} is also marked as an event. It counts as "
+            "the terminal event only."
+        )
+        return rows.assign(dies=dies, code=rows["code"].mask(both, 0))
+    findings.add("event and terminal event together", rows["row"][both])
+    return rows.assign(dies=dies)
+
+
+def _with_states(rows: pd.DataFrame, kinds: int) -> pd.DataFrame:
+    """Each kind of event leads to a state of its name, and the terminal event to a last one."""
+    dies = rows["dies"] > 0
+    after = rows[dies & (rows["code"] > 0)]
+    rows = rows.assign(code=rows["code"].mask(dies & (rows["code"] == 0), kinds + 1))
+    rows = pd.concat([rows, after.assign(start=after["stop"], code=kinds + 1)])
+    rows = rows.sort_values("subject", kind="stable")
+    reached = rows["code"].where(rows["code"] > 0).groupby(rows["subject"].to_numpy()).ffill()
+    state = previous(reached.fillna(0).astype(np.int64), rows["subject"], 0)
+    return rows.assign(state=state, goal=rows["code"].mask(rows["code"] == 0, CENSORED))
+
+
+def _as_spells(rows: pd.DataFrame, columns: Columns, findings: Findings) -> Spells:
+    open_ended = is_last(rows["subject"]) & (rows["code"] > 0) & (rows["dies"] == 0)
+    closed = ((rows["code"] == 0) & (rows["dies"] == 0)).any()
+    if closed or _many_starts(findings.table, columns):
+        findings.add("follow-up ends with an event", rows["row"][open_ended])
+    else:
+        findings.add("no end of follow-up", rows["row"][open_ended])
+        findings.note(
+            "The table lists events only, so it lacks the subjects who had none, and the rate may "
+            "be too high. To mend that, end each subject with a row of status 0."
+        )
+        ends = rows[open_ended & (rows["stop"] < rows["stop"].max())]
+        ends = ends.assign(start=ends["stop"], stop=rows["stop"].max(), code=0)
+        rows = pd.concat([rows, ends]).sort_values("subject", kind="stable")
+    apart = rows["start"].to_numpy() > previous(rows["stop"], rows["subject"], 0.0)
+    findings.add("gap", rows["row"][apart])
+    rows = joined(rows, (previous(rows["code"], rows["subject"], 1) == 0) & ~apart)
+    empty = rows["stop"] <= rows["start"]
+    tied = empty & (rows["code"] > 0) & (previous(rows["code"], rows["subject"], 0) > 0)
+    findings.add("two events at one time", rows["row"][tied])
+    findings.add("length zero", rows["row"][empty & ~tied])
+    rows = lengthened(rows, findings)
+    subject, start, stop = (rows[name].to_numpy() for name in ("subject", "start", "stop"))
+    dies = rows["dies"].to_numpy(bool)[is_last(subject)]
+    return Spells(subject, start, stop, rows["code"].to_numpy() > 0, dies)
