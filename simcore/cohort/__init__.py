@@ -1,6 +1,7 @@
 """Cohorts whose covariates change in time, and event times that depend on them."""
 
 from simcore.cohort.matrices import correlations_from
+from simcore.cohort.observed import observed_from
 from simcore.cohort.sample import achieved
 from simcore.cohort.samplers import (
     binomial_times,
@@ -14,6 +15,7 @@ __all__ = [
     "achieved",
     "binomial_times",
     "correlations_from",
+    "observed_from",
     "permutational_times",
     "piecewise_exponential_times",
 ]

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 import pandas as pd
 
+from simcore.parts.cells import is_missing
 from simcore.parts.errors import InputError, choices, warn
 
 
@@ -75,10 +76,10 @@ def named_matrix(matrix: pd.DataFrame) -> pd.DataFrame:
 
 def _cell(cells: dict[str, dict[str, object]], row: str, column: str) -> float | None:
     cell = cells[row][column]
-    if pd.isna(cell) or not str(cell).strip():
+    if pd.isna(cell) or is_missing(str(cell).strip()):
         return None
     try:
-        value = float(str(cell))
+        value = float(str(cell).replace(",", "."))
     except ValueError:
         value = math.nan
     if not abs(value) <= 1 + 1e-9:

@@ -123,7 +123,8 @@ def table_in(grid: Grid) -> pd.DataFrame:
     names = [column_name(header[j], j) for j, _ in found]
     names[0] = re.sub(r"^# ?(?=[^\W\d])", "", names[0])  # as NumPy writes a header
     columns = typed_columns(names, [values for _, values in found], grid.delimiter)
-    return pd.DataFrame(dict(enumerate(columns)), index[body], copy=False).set_axis(names, axis=1)
+    table = pd.DataFrame(dict(enumerate(columns)), index[body], copy=False)
+    return table.set_axis(names, axis=1, copy=False)
 
 
 def _figure_columns(rows: Sequence[list[str]]) -> set[int]:

@@ -71,7 +71,7 @@ def _plain(table: pa.Table) -> pd.DataFrame:
     names = [column_name(name, j) for j, name in enumerate(table.column_names)]
     columns = dict(enumerate(map(_values, names, table.columns)))
     index = pd.RangeIndex(1, table.num_rows + 1, name="row")
-    return pd.DataFrame(columns, index, copy=False).set_axis(names, axis=1)
+    return pd.DataFrame(columns, index, copy=False).set_axis(names, axis=1, copy=False)
 
 
 def _values(name: str, column: pa.ChunkedArray) -> np.ndarray:

@@ -5,7 +5,7 @@ import streamlit as st
 
 from simcore.cohort.matrices import correlations_from, named_matrix
 from simcore.cohort.model import LEVELS, correlatable
-from simcore.files.reading import parse_table
+from simcore.files.reading import READABLE, parse_table
 from simcore.parts.errors import InputError, collect_warnings
 from simcore.parts.spec import Slider
 from simcore.ui import controls
@@ -39,7 +39,7 @@ def correlations(editor: Page) -> None:
 def _matrix_file(editor: Page, level: str) -> None:
     key = f"cohort {level} matrix"
     version = st.session_state.get(key, 0)
-    help = "CSV, full or one triangle, with names. It replaces all correlations of this level."
+    help = f"{READABLE}: full or one triangle, with names. It replaces this level's correlations."
     file = st.file_uploader("Open a matrix", key=f"{key} {version}", help=help, max_upload_size=5)
     if file is None:
         return

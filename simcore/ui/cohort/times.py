@@ -13,6 +13,7 @@ from simcore.parts.distributions import AnyCensoring, AnyTime, Weibull
 from simcore.parts.errors import InputError
 from simcore.ui import controls, distributions
 from simcore.ui.cohort.first_screen import Page
+from simcore.ui.cohort.observed import observed_file
 from simcore.ui.editor import Data
 
 _SOURCES = {
@@ -50,7 +51,7 @@ def event_times(editor: Page, view: Overview | None) -> None:
                 data["method"] = MATCHING_METHODS[0]
 
     controls.field(editor, ("intervals",))
-    help = "A list starts as this sample's times. Paste your own over them."
+    help = "A list starts as this sample's times. Paste your own over them, or open a file."
     controls.choice(editor, ("source",), _SOURCES, "Event times from", help, change_source, source)
     if source == "baseline":
         half = scenario.intervals / 2
@@ -60,6 +61,7 @@ def event_times(editor: Page, view: Overview | None) -> None:
     else:
         _list(editor, "events")
         _list(editor, "censored")
+        observed_file(editor)
 
 
 def censoring(editor: Page) -> None:
