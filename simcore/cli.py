@@ -15,7 +15,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _BAD_INPUT, _SHORT_OF_TARGETS, _INTERRUPTED = 2, 1, 130
-_NOT_REPEATED = ("output", "workers", "scheduler")  # they do not change the table
+# Options that do not change the table.
+_NOT_REPEATED = ("output", "workers", "scheduler", "estimates", "power", "joint_power")
 
 
 class _Commands(click.Group):

@@ -100,7 +100,9 @@ def export_panel(editor: Editor[Any], analyses: Analyses, offer_latent: bool = T
 def download_table(
     table: pd.DataFrame, stem: str, key: str, scenario: Scenario | None = None, command: str = ""
 ) -> None:
-    """A choice of format and a button, for a table of results. A zip names the `command`."""
+    """A choice of format and a button, for results or for a data set in its default layout."""
+    is_data = "id" in table.columns
+    layout = next(iter(kind_named(scenario.kind).layouts)) if scenario and is_data else None
     with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
         chosen = st.segmented_control(
             "Format",
@@ -116,7 +118,7 @@ def download_table(
 
         def content() -> bytes:
             with collect_warnings():
-                return table_bytes(table, extension, Origin(scenario, command=command))
+                return table_bytes(table, extension, Origin(scenario, layout, command))
 
         st.download_button(
             "Download the table",
