@@ -1,5 +1,6 @@
 """The body of `simcore study`."""
 
+import csv
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -40,7 +41,7 @@ def run(
     grid = dict(map(read_variation, vary))
     if len(grid) < len(vary):
         raise InputError("--vary: a field is given twice. List all of its values in one place.")
-    names = [name.strip() for name in (permute or "").split(",") if name.strip()]
+    names = [name.strip() for name in next(csv.reader([permute or ""])) if name.strip()]
     plan = make_plan(scenario, grid=grid, permute=names, **design)
     _check_tests(plan, tests, target_power)
 

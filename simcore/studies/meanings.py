@@ -38,6 +38,8 @@ MEANINGS = {
     "exponential": "Power by the formula for two groups with constant hazards.",
     "variance": "The variance of the term's column, with every subject counted once.",
     "r_squared": "The share of that variance which the other terms explain.",
+    "exposed_events": "The mean number of events while the term is 1.",
+    "unexposed_events": "The mean number of events while it is 0, or at the reference level.",
     "measure": "What the family of tests finds in one data set.",
     "value": "Its probability, or its mean.",
     "mcse": "The Monte Carlo standard error of the value.",

@@ -44,8 +44,15 @@ class Plan:
         return len(self.settings) * self.replicates
 
     @property
-    def model_names(self) -> list[str]:
-        return [model if isinstance(model, str) else model.name for model in self.models]
+    def estimate_count(self) -> int:
+        return self.total * sum(len(self.truths(0, model)) or 1 for model in self.fitters())
+
+    @cached_property
+    def largest_rows(self) -> float:
+        """About how many rows the data sets with the most subjects have."""
+        largest = max((setting.scenario for setting in self.settings), key=lambda each: each.n)
+        with collect_warnings():  # the replicates will raise them
+            return estimate_rows(largest, self.fitters()[0].layout, self.covariates)
 
     def fitters(self) -> list[Model | OwnModel]:
         scenario = self.settings[0].scenario
@@ -164,18 +171,15 @@ def make_plan(
 
 
 def _check_work(plan: Plan) -> None:
-    fitters = plan.fitters()
-    terms = [term for model in fitters for term in plan.truths(0, model)]
+    terms = [term for model in plan.fitters() for term in plan.truths(0, model)]
     for term in plan.truth:
         if term not in terms:
             raise InputError(
                 f"truth: there is no term {term!r}. {choices(term, dict.fromkeys(terms))}"
             )
-    if (count := plan.total * max(len(terms), len(fitters))) > MAX_ESTIMATES:
+    if (count := plan.estimate_count) > MAX_ESTIMATES:
         raise InputError(
             f"This study would keep {count:,} estimates; the limit is {MAX_ESTIMATES:,}. "
             "Lower the replicates, or run it in parts with different seeds."
         )
-    largest = max((setting.scenario for setting in plan.settings), key=lambda each: each.n)
-    with collect_warnings():  # the replicates will raise them
-        check_rows(estimate_rows(largest, fitters[0].layout, plan.covariates))
+    check_rows(plan.largest_rows)

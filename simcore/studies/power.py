@@ -61,7 +61,7 @@ def power_table(tests: pd.DataFrame, fields: Sequence[str]) -> pd.DataFrame:
         "power_mcse": share_error(table["rejected"], count),
         "schoenfeld": formulas.schoenfeld(truth, events, variance, r_squared, level),
         "exponential": formulas.exponential(truth, arms[0], arms[1], level),
-        **{name: table[name] for name in ("events", "variance", "r_squared")},
+        **{name: table[name] for name in formulas.INPUTS},
         "failed": groups["failed"].sum(),
         "replicates": groups.size(),
         "note": groups["note"].first(),

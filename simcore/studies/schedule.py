@@ -26,12 +26,10 @@ class Schedule:
         self.plan, self._checkpoint = plan, checkpoint
         self.batches: list[Batch] = []
         self._finished: list[set[int]] = [set() for _ in plan.settings]
+        self._waiting: list[deque[int]] = []
         self._cost: dict[int, float] = {}  # a setting's seconds for one replicate
         for batch in checkpoint.read() if checkpoint else ():
-            self._keep(batch)
-        numbers = range(1, plan.replicates + 1)
-        self._waiting = [deque(r for r in numbers if r not in done) for done in self._finished]
-        self.resumed = self.done
+            self.keep(batch)
 
     @property
     def done(self) -> int:
@@ -46,14 +44,14 @@ class Schedule:
                 kinds.setdefault(re.sub(r"\d[\d.,e+-]*", "", message), message)
         return list(kinds.values())
 
-    def _keep(self, batch: Batch) -> None:
+    def keep(self, batch: Batch) -> None:
+        """Those of its replicates that are wanted, and not yet here."""
         finished = self._finished[batch["setting"]]
         new = {r for r in batch["replicates"] if r <= self.plan.replicates} - finished
         if new:
             finished |= new
-            batch["replicates"] = sorted(new)
-            batch["rows"] = [row for row in batch["rows"] if row[0] in new]
-            self.batches.append(batch)
+            rows = [row for row in batch["rows"] if row[0] in new]
+            self.batches.append({**batch, "replicates": sorted(new), "rows": rows})
 
     def _next(self) -> tuple[int, list[int]] | None:
         """The setting that is furthest behind, so that early results cover the whole grid."""
@@ -84,14 +82,15 @@ class Schedule:
         cancel: threading.Event | None = None,
     ) -> None:
         """Until all is done, or `cancel` is set."""
-        began = time.monotonic()
+        began, resumed, numbers = time.monotonic(), self.done, range(1, self.plan.replicates + 1)
+        self._waiting = [deque(r for r in numbers if r not in done) for done in self._finished]
         running: dict[Any, tuple[int, list[int]]] = {}
         arrived: queue.SimpleQueue[Any] = queue.SimpleQueue()
         while True:
             workers = engine.workers() if self.done < self.plan.total else 0
             if report is not None:
                 times = time.monotonic() - began, self._seconds_left(workers)
-                report(Progress(self.done, self.plan.total, self.resumed, workers, *times))
+                report(Progress(self.done, self.plan.total, resumed, workers, *times))
             if self.done == self.plan.total or (cancel is not None and cancel.is_set()):
                 return
             while len(running) < 2 * workers and (work := self._next()):
@@ -109,7 +108,7 @@ class Schedule:
                 raise InputError(batch["error"])
             if self._checkpoint is not None:
                 self._checkpoint.add(batch)
-            self._keep(batch)
+            self.keep(batch)
             # A first batch also pays for imports and calibration, so the next replaces its cost.
             cost, is_early = batch["seconds"] / len(replicates), len(self._finished[setting]) < 4
             before = cost if is_early else self._cost.get(setting, cost)

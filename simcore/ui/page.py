@@ -28,6 +28,7 @@ LINKS = {
     "recurrent": "Recurrent",
     "poisson": "Poisson",
     "cohort": "Cohorts",
+    "study": "Power and bias",
     "glossary": "Glossary",
 }
 LONGEST_TOKEN = 8000  # servers and proxies refuse longer addresses

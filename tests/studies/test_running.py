@@ -7,7 +7,7 @@ import subprocess
 import sys
 import threading
 import time
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 
 import pandas as pd
 import psutil
@@ -38,11 +38,15 @@ def wait_until(condition):
 
 
 def workers_of(pid):
-    return [p for p in psutil.Process(pid).children() if "simcore.studies.worker" in p.cmdline()]
+    found = []
+    for child in psutil.Process(pid).children():
+        with suppress(psutil.Error):
+            found += [child] * ("simcore.studies.worker" in child.cmdline())
+    return found
 
 
 def test_processes_give_the_same_results_even_if_one_is_killed():
-    shift, killed = 2.0, []
+    shift, killed, others = 2.0, [], set(workers_of(os.getpid()))
 
     def chatty(data):
         print("this must not disturb the answers")
@@ -50,13 +54,13 @@ def test_processes_give_the_same_results_even_if_one_is_killed():
 
     def kill_one(progress):
         if progress.done >= 6 and not killed:
-            killed.append(workers_of(os.getpid())[0])
+            killed.append((set(workers_of(os.getpid())) - others).pop())
             killed[0].kill()
 
     options = {"models": [*MODELS, chatty], "grid": {"n": [100, 150]}}
     apart = simcore.study(SCENARIO, 12, workers=2, progress=kill_one, **options)
     assert killed
-    assert workers_of(os.getpid()) == []
+    assert set(workers_of(os.getpid())) <= others
     assert_same(apart, simcore.study(SCENARIO, 12, workers=1, **options))
 
 

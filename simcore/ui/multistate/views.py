@@ -13,6 +13,7 @@ from simcore.multistate.summaries import Overview
 from simcore.ui import controls, show
 from simcore.ui.multistate.sidebar import Page, open_states
 from simcore.ui.multistate.targets import decades, state_colours
+from simcore.ui.study.forest import model_fits
 from simcore.ui.text import in_unit, plain
 
 _NEVER = 1e280  # an end of study that censors no one, yet keeps every time finite
@@ -162,4 +163,5 @@ VIEWS = {
     "By group": groups,
     "Latent times": latent_times,
     "Clusters": clusters,
+    "Model fits": model_fits,
 }

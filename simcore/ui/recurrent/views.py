@@ -10,6 +10,7 @@ from simcore.recurrent.summaries import Overview
 from simcore.ui import controls, show
 from simcore.ui.recurrent import formula, targets
 from simcore.ui.recurrent.scales import Page
+from simcore.ui.study.forest import model_fits
 from simcore.ui.text import in_unit
 
 
@@ -152,5 +153,6 @@ def side_by_side(editor: Page, view: Overview, pinned: Overview | None) -> None:
 TABS = {
     "One subject's hazard": hazard_path,
     "Gap times": gap_times,
+    "Model fits": model_fits,
     "Pinned and current": side_by_side,
 }

@@ -1,0 +1,199 @@
+"""The first screen: progress, and three pictures of one model's estimates of one term."""
+
+import math
+import time
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+import streamlit as st
+
+from simcore.analysis.models import Model, Truth
+from simcore.charts import study as charts
+from simcore.studies import summaries
+from simcore.studies.grid import ARRANGEMENT, settings_table
+from simcore.studies.plan import Plan
+from simcore.studies.result import StudyResult
+from simcore.studies.run import failure_messages
+from simcore.ui import controls, show, sources
+from simcore.ui.study import tables
+from simcore.ui.study.state import Study
+from simcore.ui.text import plain
+
+_POLL_SECONDS = 1.25
+_DRAWING_SHARE = 0.25
+
+
+@dataclass(frozen=True)
+class Focus:
+    """What the pictures are of. `setting` holds the varied fields' values."""
+
+    model: str
+    term: str
+    truth: Truth
+    setting: dict[str, Any]
+
+    def rows(self, table: pd.DataFrame, *free: str) -> pd.DataFrame:
+        wanted = {"model": self.model, "term": self.term, "truth": self.truth.value, **self.setting}
+        for name in (wanted.keys() & set(table)) - set(free):
+            table = table[table[name] == wanted[name]]
+        return table
+
+
+def live_results(study: Study) -> None:
+    """The progress bar follows the job closely. The rest is redrawn when there is more to show, but
+    so that drawing never takes much of the time that the job and other users need."""
+    job = study.job
+    was_running = job is not None and job.is_running
+
+    @st.fragment(run_every=_POLL_SECONDS if was_running else None)
+    def follow() -> None:
+        if job is not None and was_running and study.redraw_after is not None:
+            is_due = job.has_news() and time.monotonic() > study.redraw_after
+            if is_due or not job.is_running:
+                st.rerun()
+        _status(study, was_running)
+
+    began, study.redraw_after = time.monotonic(), None
+    follow()
+    _problems(study)
+    if not isinstance(plan := job.plan if job else study.plan, str):
+        _results(study, plan, job.result() if job else StudyResult(plan, []))
+    study.redraw_after = began + (time.monotonic() - began) / _DRAWING_SHARE
+
+
+def _status(study: Study, is_running: bool) -> None:
+    job, plan = study.job, study.plan
+    with st.container(horizontal=True, vertical_alignment="center", wrap=False):
+        is_done = job is not None and job.progress.done == job.plan.total
+        can_run = not (isinstance(plan, str) or study.too_large or (is_done and study.is_current))
+        if is_running and study.is_current:
+            if st.button("Stop", icon=":material/stop:", width=100):
+                study.stop()
+                st.rerun()
+        elif st.button(
+            "Run", type="primary", icon=":material/play_arrow:", width=100, disabled=not can_run
+        ):
+            study.start()
+            st.rerun()
+        if job is None:
+            if can_run and not isinstance(plan, str):
+                st.caption(f"Press Run to simulate and fit {plan.total:,} data sets.")
+        elif not study.is_current:
+            st.markdown(":orange[The results below are of earlier settings. Press Run.]")
+        elif is_running:
+            st.progress(job.progress.done / job.plan.total, str(job.progress))
+        elif is_done:
+            st.caption(f"Finished: {job.plan.total:,} data sets.")
+        else:
+            st.caption(
+                f"Stopped after {job.progress.done:,} of {job.plan.total:,} data sets. "
+                "Run goes on from there."
+            )
+
+
+def _problems(study: Study) -> None:
+    job, plan, editor = study.job, study.plan, study.editor
+    if editor.notice:
+        getattr(st, editor.notice[0])(plain(editor.notice[1]))
+    if isinstance(plan, str):
+        st.error(plain(plan[0].upper() + plan[1:]))
+        if editor.table is None:
+            sources.ask_for_table(editor)
+    elif study.too_large:
+        st.info(f"{study.too_large} Ask for less, or use the command at the foot of this page.")
+    if job is not None and job.error and study.is_current:
+        st.error(plain(job.error))
+
+
+def _pick(label: str, options: list[str], first: int, plan: Plan, width: int) -> int:
+    """A choice that starts afresh with each scenario. One option is no choice."""
+    if len(options) == 1:
+        return 0
+    key = f"study {label} {plan.settings[0].scenario.title}"
+    if st.session_state.get(key) not in options:
+        st.session_state[key] = options[first]
+    with st.container(width=width):
+        return controls.pick(label, options, key)
+
+
+def _focus(plan: Plan, tested: tuple[str, ...], own_n: int) -> Focus:
+    settings, models = settings_table(plan.settings), plan.fitters()
+    with st.container(horizontal=True):
+        labels = [each.label for each in models if isinstance(each, Model)]
+        model = models[_pick("Model shown", labels, 0, plan, 220)]
+        nearest = int((settings["n"] - own_n).abs().argmin())
+        setting = _pick("Setting shown", tables.labels(settings), nearest, plan, 280)
+        truths = plan.truths(setting, model)
+        terms = [term for term in truths if term in tested] or list(truths)
+        strongest = max(terms, key=lambda term: abs(truths[term].value))
+        term = terms[_pick("Term shown", terms, terms.index(strongest), plan, 260)]
+    return Focus(model.name, term, truths[term], settings.to_dict("records")[setting])
+
+
+def _results(study: Study, plan: Plan, result: StudyResult) -> None:
+    form = study.shown
+    focus = _focus(plan, form.tests, study.editor.scenario.n)
+    estimates, summary = focus.rows(result.estimates), focus.rows(result.table)
+    row = summary.reset_index().reindex([0]).iloc[0]
+    truth, elsewhere = focus.truth.value, bool(focus.truth.note)
+    needed = summaries.reach(estimates)
+    reach = study.editor.axis_end((focus.model, focus.term), needed) if needed else 1.0
+    ends = truth - reach, truth + reach
+
+    left, middle, right = st.columns([4, 4, 5])
+    with left:
+        title = _figure("Distance" if elsewhere else "Bias", row, "bias", "Estimates")
+        look_for = "Dashed: the scenario's value"
+        bins = summaries.histogram(estimates, *ends)
+        show.chart(charts.estimates(bins, truth, ends, (title, look_for)), "estimates")
+    with middle:
+        title = _figure("Hold the value" if elsewhere else "Coverage", row, "coverage", "Intervals")
+        most = min(plan.replicates, summaries.INTERVALS_SHOWN)
+        look_for = f"The first {most} intervals" + ("" if elsewhere else "; 5% should miss")
+        chart = charts.intervals(
+            summaries.first_intervals(estimates), most, truth, ends, (title, look_for)
+        )
+        show.chart(chart, "intervals")
+    with right:
+        verdict = _power(study, plan, result, focus)
+    st.markdown(verdict)
+    st.caption(
+        f"**{plain(focus.term)}** has a hazard ratio of {math.exp(min(truth, 700)):.4g} in the "
+        f"scenario, and its log is {truth:.3g}. In brackets: Monte Carlo standard errors."
+    )
+    if elsewhere:
+        st.info(
+            f"**This model estimates something else here.** {plain(focus.truth.note)} Its distance "
+            "from the scenario's value is no fault of the model."
+        )
+    for message in [*failure_messages(result), *(study.job.warnings if study.job else ())]:
+        st.warning(plain(message))
+    if len(result.table):
+        for name in show.tabs(list(tables.TABS), "study"):
+            tables.TABS[name](result, plan, form, focus.term)
+
+
+def _figure(label: str, row: pd.Series, measure: str, otherwise: str) -> str:
+    text = tables.with_error(row[measure], row[f"{measure}_mcse"], measure)
+    return f"{label}: {text}" if text else otherwise
+
+
+def _power(study: Study, plan: Plan, result: StudyResult, focus: Focus) -> str:
+    """Draws the curve, and returns a sentence on the size that is needed."""
+    form = study.shown
+    wanted = form.wanted_power
+    points = focus.rows(result.power(form.tests, form.bonferroni), "n", ARRANGEMENT)
+    sizes = sorted({setting.scenario.n for setting in plan.settings})
+    curves = summaries.formula_curves(points, sizes[-1] * (1.1 if len(sizes) > 1 else 2))
+    here = points[points["n"] == focus.setting["n"]].reset_index().reindex([0]).iloc[0]
+    label = "Power" if focus.truth.value else "False positives"
+    look_for = f"With {focus.setting['n']:,} subjects"
+    look_for += f", testing at {points['level'].iloc[0]:.2g}" if len(points) else ""
+    titles = _figure(label, here, "power", label), look_for
+    goal = wanted if focus.truth.value or points.empty else points["level"].iloc[0]
+    show.chart(charts.power_curve(points, curves, goal, titles), "power")
+    if not focus.truth.value:
+        return "This term has no effect in the scenario, so there is no sample size to find."
+    needed = focus.rows(result.sample_size(wanted, form.tests, form.bonferroni), "n", ARRANGEMENT)
+    return tables.size_sentence(needed.iloc[0], focus.truth.note) if len(needed) else ""

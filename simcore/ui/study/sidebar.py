@@ -1,0 +1,180 @@
+"""The study page's controls."""
+
+import secrets
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
+from typing import Any
+
+import streamlit as st
+
+from simcore.analysis.models import models_for
+from simcore.parts.errors import InputError, collect_warnings
+from simcore.scenarios.catalogue import catalogue, preset
+from simcore.scenarios.links import to_token
+from simcore.scenarios.storage import from_toml
+from simcore.ui import controls, sources
+from simcore.ui.page import LONGEST_TOKEN, PAGES, script_of
+from simcore.ui.study import form
+from simcore.ui.study.state import Study
+from simcore.ui.text import plain
+
+_NOTHING = "Nothing"
+
+
+def _bound(study: Study, name: str, read: Callable[[Any], Any] = lambda x: x) -> dict[str, Any]:
+    """The arguments that tie a widget to a field of the form."""
+    key, value = f"study {name}", getattr(study.form, name)
+    controls.hold(key, list(value) if isinstance(value, tuple) else value)
+
+    def change() -> None:
+        changes: dict[str, Any] = {name: read(st.session_state[key])}
+        study.form = replace(study.form, **changes).suited_to(study.editor.scenario)
+
+    return {"key": key, "on_change": change}
+
+
+def _explain(study: Study, *labels: str) -> None:
+    """A mistake in one of these boxes stands beside it."""
+    if isinstance(plan := study.plan, str) and plan.lower().startswith(labels):
+        st.error(plain(plan[0].upper() + plan[1:]))
+
+
+def _tidy_sizes(text: str) -> str:
+    """So that the box shows how its commas were read."""
+    try:
+        return ", ".join(map(str, form.read_sizes(text)))
+    except InputError:
+        return text
+
+
+@cache
+def _examples() -> dict[str, str]:
+    """The presets that have something to estimate, by their titles."""
+    entries = sorted(catalogue().items(), key=lambda pair: list(PAGES).index(pair[1].kind))
+    return {
+        entry.title: name
+        for name, entry in entries
+        if entry.kind != "poisson" and "hazard_ratios" in entry.text
+    }
+
+
+def scenario(study: Study) -> None:
+    own = {
+        f"Mine, from the page {label}": editor.shown
+        for kind, label in PAGES.items()
+        if (editor := st.session_state.get(f"editor:{kind}")) is not None
+    }
+    key = "study example"
+
+    def load() -> None:
+        if (chosen := st.session_state[key]) is not None:
+            study.load(own[chosen] if chosen in own else preset(_examples()[chosen]))
+            st.session_state[key] = None
+
+    st.selectbox(
+        "Example",
+        [*own, *_examples()],
+        index=None,
+        key=key,
+        on_change=load,
+        placeholder="Load a scenario",
+        label_visibility="collapsed",
+    )
+    if len(token := to_token(study.editor.scenario)) <= LONGEST_TOKEN:
+        st.page_link(
+            script_of(study.editor.scenario.kind),
+            label="See or change this scenario",
+            icon=":material/tune:",
+            help="Then come back, and load it from the top of the list.",
+            query_params={"s": token},
+        )
+
+
+def design(study: Study) -> None:
+    help = "Several sizes, such as 200, 400, 800, give a power curve."
+    st.text_input("Subjects", help=help, **_bound(study, "sizes", _tidy_sizes))
+    _explain(study, "subjects")
+    help = "Data sets for each setting. With 1,000, a power of 80% is known to about 2.5 points."
+    st.text_input("Replicates", help=help, **_bound(study, "replicates"))
+    _explain(study, "replicates")
+    models = models_for(study.editor.scenario)
+    labels = {name: model.label for name, model in models.items()}
+    st.multiselect(
+        "Models", list(models), format_func=labels.__getitem__, **_bound(study, "models", tuple)
+    )
+
+
+def tests(study: Study) -> None:
+    left, right = st.columns(2)
+    left.text_input("Level of the tests", help="Two-sided.", **_bound(study, "alpha"))
+    right.text_input("Wanted power", **_bound(study, "power"))
+    _explain(study, "level", "wanted")
+    st.multiselect(
+        "Terms tested",
+        form.terms_of(study.editor.scenario),
+        placeholder="All",
+        help="The family of tests, for joint power and for Bonferroni's correction.",
+        **_bound(study, "tests", tuple),
+    )
+    help = "Divides the level by the number of terms tested."
+    st.toggle("Bonferroni's correction", help=help, **_bound(study, "bonferroni"))
+
+
+def vary(study: Study) -> None:
+    fields, key = form.varied_fields(study.editor.scenario), "study vary"
+
+    def change() -> None:
+        field = st.session_state[key] if st.session_state[key] in fields else ""
+        study.form = replace(study.form, vary=field, values=str(fields.get(field, "")))
+
+    controls.hold(key, study.form.vary or _NOTHING)
+    help = "A number of the scenario, named as in its file."
+    st.selectbox("Field", [_NOTHING, *fields], key=key, help=help, on_change=change)
+    if study.form.vary:
+        st.text_input("Values", help="Such as 0.5, 1, 2.", **_bound(study, "values"))
+        _explain(study, "values", "with ")
+
+
+def permute(study: Study) -> None:
+    st.multiselect(
+        "Covariates that swap effects",
+        form.swappable(study.editor.scenario),
+        placeholder="None",
+        help="Their hazard ratios are dealt among them in every way, as Montez-Rath and others "
+        "did, and power is pooled. Five give 120 arrangements, each with all its replicates.",
+        **_bound(study, "permute", tuple),
+    )
+    _explain(study, "permute")
+
+
+def files(study: Study) -> None:
+    editor = study.editor
+    with st.container(horizontal=True, wrap=False, vertical_alignment="bottom", gap="xsmall"):
+        with st.container():
+            controls.field(editor, ("seed",))
+        st.button("New seed", on_click=lambda: editor.set("", ("seed",), secrets.randbelow(10**6)))
+    key = "study file"
+    file = st.file_uploader(
+        "Open a scenario file", key=f"{key} {st.session_state.get(key, 0)}", max_upload_size=1
+    )
+    if file is not None:
+        st.session_state[key] = st.session_state.get(key, 0) + 1  # empties the uploader
+        try:
+            with collect_warnings() as caveats:
+                study.load(from_toml(file.getvalue()))
+            study.editor.notice = ("warning", " ".join(caveats)) if caveats else None
+        except InputError as error:
+            editor.problem = key, f"{file.name}: {error}"
+        st.rerun()
+    editor.explain(key)
+    if editor.scenario.kind != "poisson":
+        sources.table_upload(editor, "Its columns stand in for the covariates of the same names.")
+
+
+FOLDS = {
+    "Tests and wanted power": tests,
+    "Vary another number": vary,
+    "Permute the effects": permute,
+    "Seed and files": files,
+}
