@@ -33,14 +33,14 @@ with model_page("cohort", "drug-exposure") as editor:
     if editor.shown != editor.scenario or figures is None:
         sources.ask_for_table(editor)
     if figures is not None:
-        left, right = st.columns(2)
+        left, right = st.columns([7, 6])
         with left:
             first_screen.lanes(figures.view)
             first_screen.outcomes(editor, figures.view)
             sources.tune_button(editor)
         with right:
             first_screen.cox_fit(editor, figures)
-        with left if figures.has_many_terms else right:
+        with st.container() if figures.has_many_terms else right:
             first_screen.cox_table(figures)
         first_screen.footnote(editor, figures.view)
 

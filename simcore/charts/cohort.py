@@ -9,6 +9,8 @@ import pandas as pd
 from simcore.charts.theme import EXPECTED, GREY, INK, PALETTE, SAMPLE, TARGET, colour_by, heading
 
 _BLUE, _RED = PALETTE[0], PALETTE[5]
+# Weak correlations let the page show through, be it light or dark.
+_SHADES = {-1: _RED, -0.15: f"{_RED}40", 0: "#C8C8C830", 0.15: f"{_BLUE}40", 1: _BLUE}
 _HEIGHT = 400
 _LEGEND = alt.Legend(orient="bottom", title=None, columnPadding=6, labelOffset=2, labelFontSize=12)
 
@@ -118,7 +120,7 @@ def forest(ratios: pd.DataFrame, reach: float, is_odds: bool) -> alt.TopLevelMix
             y,
             alt.Color("kind:N", scale=alt.Scale(domain=order, range=[INK, _BLUE]), legend=_LEGEND),
             alt.Shape("kind:N", scale=alt.Scale(domain=order, range=shapes), legend=_LEGEND),
-            alt.Size("kind:N", scale=alt.Scale(domain=order, range=[150, 70]), legend=None),
+            alt.Size("kind:N", scale=alt.Scale(domain=order, range=[150, 70]), legend=_LEGEND),
             tooltip=[
                 alt.Tooltip("term:N", title="Term"),
                 alt.Tooltip("kind:N", title="Value"),
@@ -168,6 +170,7 @@ def event_times(bins: pd.DataFrame, x: str, y: str, top: float) -> alt.TopLevelM
 
 def trajectories(paths: pd.DataFrame, name: str, x: str, mean: pd.DataFrame) -> alt.TopLevelMixin:
     """`mean` has the requested mean as its one `value`, or no row."""
+    paths = paths.assign(subject="Subject " + paths["subject"])
     colour = colour_by("subject", list(dict.fromkeys(paths["subject"])))
     lines = (
         alt.Chart(paths)
@@ -177,7 +180,7 @@ def trajectories(paths: pd.DataFrame, name: str, x: str, mean: pd.DataFrame) -> 
             alt.Y("value:Q", title=name, scale=alt.Scale(zero=False)),
             colour,
             tooltip=[
-                alt.Tooltip("subject:N", title="Subject"),
+                alt.Tooltip("subject:N", title="Of"),
                 alt.Tooltip("time:Q", title="Interval"),
                 alt.Tooltip("value:Q", title="Value", format=".4~g"),
             ],
@@ -197,13 +200,13 @@ def heat_map(
     pairs: pd.DataFrame, column: str, names: Sequence[str], look_for: str
 ) -> alt.TopLevelMixin:
     """The lower triangle. `pairs` has the columns variable, other, requested and achieved."""
-    size = 12 if len(names) <= 16 else 9
+    size, angle = 12 if len(names) <= 16 else 9, 0 if len(names) <= 3 else -90
     base = alt.Chart(pairs[["variable", "other", "requested", "achieved"]]).encode(
         alt.X(
             "variable:N",
             scale=alt.Scale(domain=list(names[:-1])),
             title=None,
-            axis=alt.Axis(labelAngle=-90, labelOverlap=False, labelFontSize=size, labelLimit=110),
+            axis=alt.Axis(labelAngle=angle, labelOverlap=False, labelFontSize=size, labelLimit=110),
         ),
         alt.Y(
             "other:N",
@@ -220,12 +223,12 @@ def heat_map(
     )
     colour = alt.Color(
         f"{column}:Q",
-        scale=alt.Scale(domain=[-1, 0, 1], range=[_RED, "#F0F0F0", _BLUE], interpolate="rgb"),
+        scale=alt.Scale(domain=list(_SHADES), range=list(_SHADES.values()), interpolate="rgb"),
         legend=alt.Legend(orient="bottom", title=None, gradientThickness=10, format=".2~g"),
     )
     layers = [base.mark_rect().encode(colour)]
     if len(names) <= 9:
         text = alt.Text(f"{column}:Q", format=".2f")
-        layers.append(base.mark_text(color="black", fontSize=11).encode(text))
+        layers.append(base.mark_text(color=INK, fontSize=12).encode(text))
     height = min(230 + 30 * len(names), max(500, 220 + 10 * len(names)))
     return alt.layer(*layers, title=heading(column.capitalize(), look_for), height=height)

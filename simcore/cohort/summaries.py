@@ -16,11 +16,12 @@ from simcore.cohort.sample import achieved
 from simcore.cohort.simulate import draw_histories, estimate_rows, simulate
 from simcore.cohort.subjects import REFERENCE
 from simcore.cohort.variables import Repeated
+from simcore.parts.covariates import FromTable
 from simcore.parts.scenario import Request
 from simcore.parts.streams import Stream
 
 _MOST_ROWS = 250_000
-_MOST_VALUES = 80_000_000  # subjects x intervals x covariates, for a sample that stays quick
+_MOST_VALUES = 90_000_000  # subjects x intervals x covariates, for a sample that stays quick
 _CANDIDATES = 150
 _LANES, _LANES_OF_USERS = 22, 16
 _MOST_EPISODES = 4000
@@ -44,7 +45,14 @@ class Overview:
 
     @property
     def exposures(self) -> list[str]:
-        return [name for name in self.histories if is_yes_or_no(self.scenario.covariates[name])]
+        """Those that are on or off, and a user's own columns that rest at 0, as a dose does."""
+        covariates = self.scenario.covariates
+        return [
+            name
+            for name, values in self.histories.items()
+            if is_yes_or_no(covariates[name])
+            or (isinstance(covariates[name], FromTable) and name in self.steps and not values.min())
+        ]
 
     @property
     def measures(self) -> list[str]:
@@ -101,6 +109,14 @@ def outcomes(view: Overview) -> pd.DataFrame:
     table = pd.DataFrame({"expected": view.expected.statistics(), "simulated": sample.statistics()})
     table.insert(0, "target", pd.Series(aims, dtype=float))
     return table
+
+
+def tied_share(view: Overview) -> float:
+    """The share of those at risk who have the event at the same time as another, over events."""
+    stop = view.last["stop"].to_numpy()
+    times, counts = np.unique(stop[view.last["status"] == 1], return_counts=True)
+    at_risk = len(stop) - np.searchsorted(np.sort(stop), times)
+    return float(counts @ ((counts - 1) / at_risk) / max(counts.sum(), 1))
 
 
 def lanes(view: Overview, exposure: str | None) -> tuple[pd.DataFrame, pd.DataFrame]:

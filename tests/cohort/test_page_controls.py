@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from streamlit.testing.v1 import AppTest
 
@@ -24,6 +25,7 @@ from simcore.ui.text import plain
 ROOT = Path(__file__).parents[2]
 DRUG = simcore.preset("drug-exposure")
 HIV = simcore.preset("hiv-cohort").replace(n=60)
+TIED = {"events": [1] * 6 + [3] * 2, "censored": [2, 3]}
 
 
 class Page:
@@ -130,6 +132,26 @@ def test_lanes_and_bars_show_the_sample_itself():
     bins = summaries.event_histogram(view)
     totals = (bins.stop - bins.start) @ bins[["simulated", "target"]]
     assert list(totals) == pytest.approx([data.status.sum(), 750 * 2 / 3], rel=0.004)
+
+
+def test_a_dose_in_the_users_table_gets_lanes(cohort):
+    own = {name: {"family": "table"} for name in ("dose", "weight")}
+    table = pd.DataFrame({"id": 1, "time": [1, 2, 3], "dose": [0, 2.5, 0], "weight": [70, 71, 72]})
+    view = summaries.overview(cohort(n=1, intervals=3, covariates=own), table)
+    assert view.exposures == ["dose"]
+    assert summaries.lanes(view, "dose")[1][["start", "stop"]].to_numpy().tolist() == [[1, 2]]
+
+
+def test_the_page_says_when_ties_bias_its_fit():
+    def notes(scenario):
+        return " ".join(caption.value for caption in Page(scenario).app.caption)
+
+    tied = DRUG.replace(n=10, event_times=None, censoring=None, target=None, observed=TIED)
+    assert summaries.tied_share(summaries.overview(tied, None)) == pytest.approx(
+        (6 * 5 / 10 + 2 * 1 / 3) / 8
+    )
+    assert "So many ties" in notes(tied)
+    assert "So many ties" not in notes(DRUG)
 
 
 @pytest.mark.parametrize("language", ["Python", "R"])

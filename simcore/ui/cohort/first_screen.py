@@ -1,5 +1,6 @@
 """The first screen: exposure lanes, the Cox fit beside the truth, and the share censored."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -26,6 +27,7 @@ _OUTCOMES = {
     "mean_follow_up": "Mean follow-up",
 }
 _SHARES = ("censored", "events")
+_MANY_TIES = 0.25  # from here on, Efron's method loses about 2% of a log hazard ratio
 _HELP = {
     "target": "The share that you want, censored or with an event. Type it, then press Tune.",
     "expected": "The value in the whole population.",
@@ -107,7 +109,8 @@ def cox_fit(editor: Page, figures: Figures) -> None:
 def cox_table(figures: Figures) -> None:
     if (fit := figures.fit) is None:
         return
-    ratios = np.exp(fit[_RATIOS].clip(-700, 700)).map("{:#.4g}".format).where(fit[_RATIOS].notna())
+    steps = fit["term"].map(figures.view.steps).fillna(1)
+    ratios = pd.DataFrame({name: list(map(_written, fit[name], steps)) for name in _RATIOS})
     table = pd.DataFrame(
         {
             "Term": fit["term"],
@@ -117,7 +120,20 @@ def cox_table(figures: Figures) -> None:
         }
     )
     height: Any = 260 if len(table) > 8 else "auto"
-    st.dataframe(table, hide_index=True, placeholder="", row_height=28, height=height)
+    config = {name: st.column_config.TextColumn(alignment="right") for name in table.columns[1:]}
+    st.dataframe(
+        table, hide_index=True, placeholder="", row_height=28, height=height, column_config=config
+    )
+
+
+def _written(log_ratio: float, step: float) -> str | None:
+    """A ratio per day or per mg lies close to 1, and needs more decimals."""
+    if math.isnan(log_ratio):
+        return None
+    ratio = math.exp(min(log_ratio, 700))
+    if not 0.1 <= ratio < 100:
+        return f"{ratio:.3g}"
+    return f"{ratio:.{min(max(round(math.log10(step)) + 2, 3), 9)}f}"
 
 
 def footnote(editor: Page, view: summaries.Overview) -> None:
@@ -126,6 +142,11 @@ def footnote(editor: Page, view: summaries.Overview) -> None:
         notes.append(
             "With the logit link the true values are odds ratios, which a Cox fit approaches only "
             "if few have the event in any one interval."
+        )
+    elif (tied := summaries.tied_share(view)) > _MANY_TIES:
+        notes.append(
+            f"An event shares its time with {tied:.0%} of those at risk, on average. So many ties "
+            "pull a Cox fit toward 1: use more intervals, or the piecewise-exponential algorithm."
         )
     if count := view.data.attrs.get("hazard_evaluations"):
         events = int(view.last["status"].sum())
