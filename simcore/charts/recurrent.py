@@ -264,7 +264,7 @@ def hazard_path(
         .encode(
             x,
             y,
-            alt.Fill("series:N", scale=paints, legend=None),
+            alt.Color("series:N", scale=paints, legend=legend),
             tooltip=_tips(time="Event at", value="Hazard just before"),
         )
     )
