@@ -1,5 +1,7 @@
 """The charts of the first screen, and the tabs under it."""
 
+from collections.abc import Callable
+
 import pandas as pd
 import streamlit as st
 
@@ -150,7 +152,7 @@ def side_by_side(editor: Page, view: Overview, pinned: Overview | None) -> None:
         st.caption("The two are still the same. Move a slider, or load another example.")
 
 
-TABS = {
+TABS: dict[str, Callable[[Page, Overview, Overview | None], None]] = {
     "One subject's hazard": hazard_path,
     "Gap times": gap_times,
     "Model fits": model_fits,
