@@ -31,7 +31,7 @@ _SYMBOLS: dict[Style, str] = {
     "crosses": "M-.6,-.4L-.4,-.6L0,-.2L.4,-.6L.6,-.4L.2,0L.6,.4L.4,.6L0,.2L-.4,.6L-.6,.4L-.2,0Z",
     "diamonds": "M0,-.8L.8,0L0,.8L-.8,0Z",
 }
-_LINE_WIDTH, _AREA, _BAR_OPACITY, _DASH = 3.2, 200, 0.7, [6, 4]
+_LINE_WIDTH, _AREA, _BAR_OPACITY, _DASH = 3.2, 200, 0.85, [6, 4]
 _LETTERS: dict[str, Any] = {"labelFontSize": 14, "labelColor": INK}
 
 
@@ -54,8 +54,7 @@ def draw(panel: Panel, height: int) -> alt.TopLevelMixin:
 
 def _chart(table: pd.DataFrame, mark: dict[str, Any], encoding: dict[str, Any]) -> alt.Chart:
     """From plain dicts, as Altair's channel classes take longer to build than a sample to draw."""
-    rows = alt.InlineData(table.to_dict("records"))
-    return alt.Chart(rows, alt.FacetedEncoding(**encoding), alt.MarkDef(**mark))
+    return alt.Chart(table, alt.FacetedEncoding(**encoding), alt.MarkDef(**mark))
 
 
 def _position(field: str, axis: Axis) -> dict[str, Any]:

@@ -69,7 +69,7 @@ def work(seed: int, strength: float, rise: float) -> Result:
             "Events so far",
             "A clue, until the frail world's baseline rises too",
             Axis("Time (years)", 0, _YEARS),
-            Axis("Events per subject", 0, 3.5),
+            Axis("Events per subject", 0, 4),
             means,
         ),
     ]

@@ -28,7 +28,7 @@ def survival_by_arm(scenario: MultiStateScenario) -> Panel:
         curve = Marks(arm, "steps", grid, kaplan_meier(rows["stop"], rows["status"], grid), colour)
         marks += curve.beside(np.exp(-death.time.cumulative_hazard(grid) * ratio**treat))
     return Panel(
-        f"A simulated trial, with {data['status'].sum():,} deaths",
+        "A simulated trial",
         "More patients bring the curves closer to the truth",
         Axis("Time (months)", 0, _MONTHS, ticks=range(0, _MONTHS + 1, 6)),
         share_axis("Still alive"),

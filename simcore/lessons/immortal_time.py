@@ -65,7 +65,7 @@ def work(seed: int, wait: int, ratio: float) -> Result:
             Axis("Time since entry (months)", 0, _MONTHS, ticks=range(0, _MONTHS + 1, 12)),
             share_axis("Still alive"),
             [
-                Marks("The wait", "bars", 0, 1, "grey", x2=wait, y2=0, size=0.35),
+                Marks("The wait", "bars", 0, 1, "grey", x2=wait, y2=0, size=0.3),
                 *Marks("Ever treated", "line", grid, ever, size=1.2).beside(exact_ever),
                 *Marks("Never treated", "line", grid, never, "orange").beside(exact_never),
             ],

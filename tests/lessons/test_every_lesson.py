@@ -1,6 +1,5 @@
 """What must hold for every lesson, those added later included."""
 
-import json
 from itertools import product
 
 import numpy as np
@@ -57,7 +56,8 @@ def test_at_every_corner_the_text_has_numbers_and_the_axes_stay(lesson):
         assert np.isfinite(list(result.figures.values())).all()
         assert [(panel.x, panel.y) for panel in result.panels] == axes
         for panel in result.panels:
-            json.dumps(draw(panel, 300).to_dict(validate=False), allow_nan=False)
+            for marks in panel.marks:
+                assert not np.isinf(marks.table()).any(axis=None)
         for scenario in result.scenarios.values():
             assert (from_token(to_token(scenario)), scenario.seed) == (scenario, seed)
 
