@@ -32,7 +32,7 @@ def write_bundle(table: pd.DataFrame, file: BinaryIO, origin: Origin) -> None:
 def _readme(table: pd.DataFrame, origin: Origin) -> str:
     scenario = origin.scenario
     files = {
-        DATA_IN_ZIP: f"{len(table):,} rows, in UTF-8. An empty cell is missing.",
+        DATA_IN_ZIP: "The table, in UTF-8. An empty cell is missing.",
         "dictionary.csv": "What each column means.",
     }
     about = [f"Made by simcore {simcore.__version__}."]

@@ -30,8 +30,8 @@ _STATUSES = {
 
 
 def fold(text: object) -> str:
-    """What stays the same whatever the letter case, the spaces and the encoding of accents."""
-    return " ".join(unicodedata.normalize("NFC", str(text)).split()).casefold()
+    """What stays the same whatever the letter case, the spaces and the Unicode form."""
+    return " ".join(unicodedata.normalize("NFKC", str(text)).split()).casefold()
 
 
 def find(table: pd.DataFrame, name: str) -> "pd.Series | None":

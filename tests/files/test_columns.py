@@ -101,8 +101,8 @@ def test_a_status_that_is_always_false_is_a_status():
 
 def test_labels():
     assert as_labels(column(1.0, 2.5, None)).fillna("-").tolist() == ["1", "2.5", "-"]
-    sexes = column("male ", "Male", "Male", "007", "7")
-    assert as_labels(sexes).tolist() == ["male", "Male", "Male", "007", "7"]
+    sexes = column("\uff4dale ", "Male", "Male", "007", "7")
+    assert as_labels(sexes).tolist() == ["\uff4dale", "Male", "Male", "007", "7"]
     assert as_labels(sexes, merge_case=True).tolist() == ["Male", "Male", "Male", "007", "7"]
 
 
