@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from simcore.analysis.mixed import MixedPoisson, NoConvergence
+from simcore.analysis.mixed import MixedPoisson, NoConvergence, product
 from simcore.analysis.terms import problems, require_columns, terms_of
 from simcore.parts.arrays import Floats
 from simcore.parts.errors import InputError
@@ -42,20 +42,20 @@ def fit_counts(
     design = np.column_stack([scaled[:, kept], np.ones(len(counts))])
 
     def means(parameters: Floats) -> Floats:
-        return time * np.exp(design @ parameters)
+        return time * np.exp(product(design, parameters))
 
     def step(parameters: Floats, variance: float) -> tuple[Floats, Floats]:
         mean = means(parameters)
-        score = design.T @ ((counts - mean) / (1 + variance * mean))
+        score = product(design.T, (counts - mean) / (1 + variance * mean))
         weight = mean * (1 + variance * counts) / (1 + variance * mean) ** 2
-        return score, np.linalg.solve(design.T * weight @ design, score)
+        return score, np.linalg.solve(_squares(design.T * weight, design), score)
 
     first = np.append(np.zeros(len(kept)), np.log(counts.sum() / time.sum()))
     try:
-        likelihood = MixedPoisson(counts, counts @ design, means, step)
+        likelihood = MixedPoisson(counts, product(design.T, given), means, step)
         parameters, variance = likelihood.maximise(first, negative_binomial)
         mean = means(parameters)
-        inverse = np.linalg.inv(design.T * (mean / (1 + variance * mean)) @ design)
+        inverse = np.linalg.inv(_squares(design.T * (mean / (1 + variance * mean)), design))
         remaining = step(parameters, variance)[1]
     except (NoConvergence, np.linalg.LinAlgError):
         return terms.failure("no convergence")
@@ -66,6 +66,10 @@ def fit_counts(
     table = terms.estimates(estimate, spread, spread, problem)
     table.attrs["frailty_variance"] = variance
     return table
+
+
+def _squares(weighted: Floats, design: Floats) -> Floats:
+    return np.array([product(weighted, column) for column in design.T])
 
 
 def _independent(centred: Floats) -> list[int]:

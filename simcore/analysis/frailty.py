@@ -6,15 +6,17 @@ which takes one pass over the rows. The fit of the `survival` package is quadrat
 """
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
-from scipy.sparse.linalg import LinearOperator, cg
 
 from simcore.analysis.cox import fit_cox
-from simcore.analysis.mixed import MixedPoisson, NoConvergence
+from simcore.analysis.mixed import MixedPoisson, NoConvergence, product
 from simcore.analysis.terms import COLLINEAR, INFINITE, intervals, require_columns, terms_of
 from simcore.parts.arrays import Bools, Floats, Ints
+
+_MOST_DIRECTIONS = 2000
 
 
 def fit_frailty(
@@ -51,7 +53,7 @@ def fit_frailty(
             parameters, variance = likelihood.maximise(rows.without_effects(), with_frailty=True)
             solve = rows.derivatives(parameters, variance)[1]
             units = np.eye(len(scale), len(parameters))
-            diagonal = np.array([unit @ solve(unit, 1e-7) for unit in units])
+            diagonal = np.array([product(unit, solve(unit, 1e-7)) for unit in units])
     except (NoConvergence, FloatingPointError):
         return terms.failure("no convergence")
     estimate, spread = np.full((2, len(kept)), np.nan)
@@ -68,7 +70,7 @@ class _Rows:
         self, design: Floats, cluster: Ints, entry: Floats | None, time: Floats, events: Bools
     ) -> None:
         times, self.ties = np.unique(time[events], return_counts=True)
-        self.design, self.cluster, self.terms = design, cluster, design.shape[1]
+        self.design, self.cluster, self.terms = np.asfortranarray(design), cluster, design.shape[1]
         self.last = np.searchsorted(times, time, "right")
         self.first = 0 * self.last if entry is None else np.searchsorted(times, entry, "right")
         self.counts = np.bincount(cluster, events).astype(np.int64)
@@ -84,7 +86,9 @@ class _Rows:
         return np.cumsum(change[:0:-1])[::-1]
 
     def _parts(self, parameters: Floats) -> tuple[Floats, Floats]:
-        return np.exp(self.design @ parameters[: self.terms]), np.exp(parameters[self.terms :])
+        return np.exp(product(self.design, parameters[: self.terms])), np.exp(
+            parameters[self.terms :]
+        )
 
     def without_effects(self) -> Floats:
         jumps = self.ties / self._at_risk(np.ones(len(self.design)))
@@ -108,27 +112,34 @@ class _Rows:
         weight = ratio * frailty[self.cluster]
         shrinking = variance / (1 + variance * means)
         expected = jumps * self._at_risk(weight)
-        score = self.observed - np.append(self.design.T @ (weight * hazard), expected)
+        score = self.observed - np.append(product(self.design.T, weight * hazard), expected)
 
         def information(vector: Floats) -> Floats:
-            linear, of_jumps = self.design @ vector[: self.terms], vector[self.terms :]
+            linear, of_jumps = product(self.design, vector[: self.terms]), vector[self.terms :]
             moved = self._within_rows(jumps * of_jumps)
             of_means = np.bincount(self.cluster, ratio * (linear * hazard + moved))
             change = weight * (linear - (shrinking * of_means)[self.cluster])
             return np.append(
-                self.design.T @ (change * hazard + weight * moved),
+                product(self.design.T, change * hazard + weight * moved),
                 jumps * self._at_risk(change) + expected * of_jumps,
             )
 
-        diagonal = np.append((self.design**2).T @ (weight * hazard), expected)
-        shape = (len(score), len(score))
-        operator = LinearOperator(shape, information, dtype=float)
-        guess = LinearOperator(shape, lambda vector: vector / diagonal, dtype=float)
+        diagonal = np.append(product(self.design.T**2, weight * hazard), expected)
+        return score, partial(_conjugate_gradients, information, diagonal)
 
-        def solve(vector: Floats, tolerance: float) -> Floats:
-            solution, unfinished = cg(operator, vector, rtol=tolerance, maxiter=2000, M=guess)
-            if unfinished:
-                raise NoConvergence
-            return np.asarray(solution)
 
-        return score, solve
+def _conjugate_gradients(
+    multiply: Callable[[Floats], Floats], diagonal: Floats, vector: Floats, tolerance: float
+) -> Floats:
+    """SciPy's would take its inner products from BLAS: see `product`."""
+    solution, residual, direction = np.zeros_like(vector), vector, vector / diagonal
+    size = first = product(residual, direction)
+    for _ in range(_MOST_DIRECTIONS):
+        if size <= tolerance**2 * first:
+            return solution
+        image = multiply(direction)
+        length = size / product(direction, image)
+        solution, residual = solution + length * direction, residual - length * image
+        before, size = size, product(residual, residual / diagonal)
+        direction = residual / diagonal + size / before * direction
+    raise NoConvergence

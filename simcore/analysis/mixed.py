@@ -5,6 +5,7 @@ Negative binomial regression and the gamma frailty model differ only in what mak
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
@@ -17,6 +18,12 @@ _SMALLEST_VARIANCE, _LARGEST_VARIANCE = 1e-6, 1e4
 
 class NoConvergence(ArithmeticError):
     """The likelihood has no maximum that can be found."""
+
+
+def product(left: Floats, right: Floats) -> Any:
+    """`left @ right` for a vector on the right, without BLAS, whose last digits depend on its
+    number of threads. A study must give the same results in any process."""
+    return np.einsum("...i,i->...", left, right)
 
 
 def log_likelihood(counts: Ints, means: Floats, variance: float) -> float:
@@ -66,7 +73,7 @@ class MixedPoisson:
             parameters, before = self._climb(parameters, step, variance), variance
             if with_frailty:
                 variance = best_variance(self.counts, self.means(parameters))
-            if score @ step < 1e-11 and abs(variance - before) < 1e-7 * (1 + variance):
+            if product(score, step) < 1e-11 and abs(variance - before) < 1e-7 * (1 + variance):
                 return parameters, variance
         raise NoConvergence
 
@@ -74,7 +81,7 @@ class MixedPoisson:
         def height(at: Floats) -> float:
             with np.errstate(over="ignore", invalid="ignore"):
                 rest = log_likelihood(self.counts, self.means(at), variance)
-                return float(self.observed @ at) + rest
+                return float(product(self.observed, at)) + rest
 
         floor = height(parameters)
         for halvings in range(40):

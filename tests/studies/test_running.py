@@ -64,6 +64,22 @@ def test_processes_give_the_same_results_even_if_one_is_killed():
     assert_same(apart, simcore.study(SCENARIO, 12, workers=1, **options))
 
 
+def test_the_last_digits_do_not_depend_on_the_number_of_threads():
+    """BLAS splits a product among its threads from 10,000 terms on."""
+    script = (
+        "import simcore; print(simcore.study(simcore.preset('readmissions'), 1, "
+        f"{MODELS}, n=12_000, workers=1).estimates.to_csv())"
+    )
+    printed = {
+        subprocess.check_output(
+            [sys.executable, "-c", script],
+            env=os.environ | {"OPENBLAS_NUM_THREADS": count, "RAYON_NUM_THREADS": count},
+        )
+        for count in ("1", "2")
+    }
+    assert len(printed) == 1
+
+
 def test_a_function_that_cannot_be_sent_gets_a_sentence():
     lock = threading.Lock()
     with pytest.raises(InputError, match="use workers=1"):
