@@ -10,7 +10,7 @@ from simcore.parts.population import ScenarioWithCovariates
 from simcore.recurrent.dependence import CountDependence, FormulaDependence, PastRateDependence
 from simcore.recurrent.model import RecurrentScenario
 
-_FRAILTY = "The scenario's ratio holds at equal frailty; this model's is nearer 1."
+_FRAILTY = "The scenario's ratio holds at equal frailty, and this model ignores the frailty."
 
 
 def reference_levels(covariates: Mapping[str, Covariate], ratios: HazardRatios) -> dict[str, str]:

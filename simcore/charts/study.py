@@ -76,7 +76,7 @@ def intervals(
             alt.Color(
                 "kind:N", scale=alt.Scale(domain=order, range=[PALETTE[4], _RED]), legend=_LEGEND
             ),
-            alt.StrokeWidth("kind:N", scale=alt.Scale(domain=order, range=[1, 2]), legend=None),
+            strokeWidth=alt.when(alt.datum.misses).then(alt.value(2.5)).otherwise(alt.value(1.3)),
             tooltip=[
                 alt.Tooltip("replicate:Q", title="Replicate"),
                 alt.Tooltip("estimate:Q", title="Estimate", format=".3~g"),
@@ -120,18 +120,12 @@ def power_curve(
         alt.Tooltip("n:Q", title="Subjects", format=",.0f"),
         alt.Tooltip("power:Q", title="Power", format=".1%"),
     ]
-    dashes = alt.Scale(domain=list(names.values()), range=[[1, 0], [4, 5]])
-    lines = (
-        alt.Chart(formulas)
-        .mark_line(strokeWidth=2)
-        .encode(
-            x,
-            y("power"),
-            colour,
-            alt.StrokeDash("kind:N", scale=dashes, legend=None),
-            tooltip=tooltip,
-        )
-    )
+    lines = [
+        alt.Chart(formulas[formulas["kind"] == kind])
+        .mark_line(strokeWidth=2, strokeDash=dashes)
+        .encode(x, y("power"), colour, tooltip=tooltip)
+        for kind, dashes in zip(names.values(), ([1, 0], [4, 5]), strict=True)
+    ]
     margin = 1.96 * points["power_mcse"]
     simulated = alt.Chart(
         points[["n", "power"]].assign(
@@ -141,7 +135,7 @@ def power_curve(
     goal = alt.Chart(pd.DataFrame({"power": [wanted]})).mark_rule(color=GREY).encode(y("power"))
     return alt.layer(
         goal,
-        lines,
+        *lines,
         simulated.mark_rule(color=_BLUE, strokeWidth=2).encode(x, y("low"), alt.Y2("high")),
         simulated.mark_point(size=45, opacity=1, fill=_BLUE).encode(
             x, y("power"), colour, tooltip=tooltip
@@ -182,7 +176,7 @@ def _rows_with_intervals(
         alt.X("lower:Q", scale=x, axis=axis, title=title),
         alt.X2("upper"),
         y,
-        alt.Stroke("aim:N", scale=colour, legend=None),
+        alt.Color("aim:N", scale=colour, legend=legend),
         tooltip=tooltip,
     )
     dots = base.mark_point(filled=True, size=110, opacity=1).encode(
@@ -196,7 +190,7 @@ def _rows_with_intervals(
 
 
 def _height(rows: pd.DataFrame) -> int:
-    return 165 + 26 * len(rows)
+    return 175 + 26 * len(rows)
 
 
 def comparison(
@@ -217,7 +211,7 @@ def comparison(
 def forest(rows: pd.DataFrame, ends: Ends, titles: Titles) -> alt.TopLevelMixin:
     """Columns label, truth, estimate, lower, upper and note; the numbers are hazard ratios."""
     scale = alt.Scale(type="log", domain=list(ends), clamp=True, nice=False)
-    axis = alt.Axis(values=_ratio_ticks(*ends), format=".3~g", grid=True, labelOverlap=True)
+    axis = alt.Axis(values=_ratio_ticks(*ends), format=".6~g", grid=True, labelOverlap=True)
     title = "Hazard ratio"
     y, bars, dots = _rows_with_intervals(rows, scale, axis, title, ("95% interval", ".3~g"))
     none = alt.Chart(pd.DataFrame({"at": [1]})).mark_rule(color=GREY)
@@ -236,7 +230,11 @@ def forest(rows: pd.DataFrame, ends: Ends, titles: Titles) -> alt.TopLevelMixin:
 
 
 def _ratio_ticks(low: float, high: float) -> list[float]:
-    step = math.log(high / low) / 8
-    digits = 1 if step > 0.15 else 2 + max(0, math.ceil(-math.log10(step) - 1))
-    ratios = (math.exp(k * step) for k in range(-8, 9))
-    return sorted(r for r in {float(f"{ratio:.{digits}g}") for ratio in ratios} if low <= r <= high)
+    if high / low < 3:
+        step = 10.0 ** math.floor(math.log10((high - low) / 2))
+        step *= next(size for size in (1, 2, 5) if (high - low) / (size * step) <= 10)
+        ticks = [round(k * step, 12) for k in range(int(low / step), int(high / step) + 2)]
+    else:
+        starts = (1, 1.5, 2, 3, 5, 7) if high / low < 30 else (1, 3) if high / low < 1e4 else (1,)
+        ticks = [float(f"{start}e{power}") for power in range(-6, 7) for start in starts]
+    return [tick for tick in ticks if low <= tick <= high]

@@ -48,7 +48,7 @@ def labels(settings: pd.DataFrame) -> list[str]:
     """Each row's values of the fields that differ, by the last part of their names."""
     fields = [name for name in settings if settings[name].nunique() > 1]
     return [
-        ", ".join(f"{name.rpartition('.')[2]} = {row[name]}" for name in fields)
+        ", ".join(f"{name.rpartition('.')[2]} = {row[name]:.12g}" for name in fields)
         for row in settings.to_dict("records")
     ]
 
@@ -116,14 +116,13 @@ def compare(result: StudyResult, plan: Plan, form: Form, term: str) -> None:
     with st.container(width=220):
         measure = list(_MEASURES)[controls.pick("Measure", list(_MEASURES.values()), "measure")]
     table = result.table[result.table["term"] == term]
-    names, margin = labels(table.loc[:, :"model"]), Z * table[f"{measure}_mcse"]
-    if table["model"].nunique() > 1:
-        models = _names(table, plan)["Model"]
-        rest = (
-            labels(table.loc[:, :"model"].drop(columns="model")) if len(plan.settings) > 1 else []
-        )
-        names = [", ".join(parts) for parts in zip(models, *filter(None, [rest]), strict=True)]
-    rows = pd.DataFrame({"label": [name or term for name in names], "note": table["note"]})
+    models, margin = models_for(plan.settings[0].scenario), Z * table[f"{measure}_mcse"]
+    settings = table.loc[:, :"model"].drop(columns="model")
+    names = [
+        ", ".join(filter(None, [models[model].label, setting]))
+        for model, setting in zip(table["model"], labels(settings), strict=True)
+    ]
+    rows = pd.DataFrame({"label": names, "note": table["note"]})
     value = table[measure]
     rows = rows.assign(estimate=value, lower=value - margin, upper=value + margin)
     ideal = {"coverage": 0.95, "power": form.wanted_power}.get(
