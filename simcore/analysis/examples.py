@@ -34,7 +34,7 @@ EXAMPLES = {
         "the German Breast Cancer Study Group's trial (Schumacher and colleagues, 1994)",
         "lymph_node.csv",
         "days",
-        "age,hormone,size,grade,nodes",
+        "age,hormone,grade",
         ("Recurrence:rectime:censrec", "Death:survtime:censdead"),
         "Disease-free",
     ),

@@ -10,7 +10,7 @@ import pandas as pd
 from simcore.analysis.curves import aalen_johansen, mean_cumulative, read_at
 from simcore.mimicry.histories import CENSORED, Spells, Stays, is_last
 from simcore.mimicry.selection import FEWEST_EVENTS
-from simcore.multistate.expected import expected_table
+from simcore.multistate.expected import Measures, population
 from simcore.multistate.model import MultiStateScenario
 from simcore.multistate.simulate import draw_sample
 from simcore.parts.arrays import Floats
@@ -98,6 +98,19 @@ class RealStays:
         # A curve is furthest from a smooth one just before and just after a step.
         self.times = np.unique([*np.linspace(0, self.until, _POINTS), *steps, *steps * (1 - 1e-9)])
         self.occupation = _occupation(stays, self.times)
+        self._expected: dict[MultiStateScenario, Measures] = {}
+
+    def expected(self, scenario: MultiStateScenario) -> pd.DataFrame:
+        """Each move's `probability` and `median`, to a page's accuracy."""
+        if scenario not in self._expected:
+            self._expected[scenario] = population(scenario, None, for_page=True).measures
+        return pd.DataFrame(self._expected[scenario])
+
+    def misses(self, scenario: MultiStateScenario) -> pd.Series:
+        """The larger of each move's two differences, as a share of what is allowed."""
+        seen, own = self.moves, self.expected(scenario)
+        probability = (own["probability"] - seen["probability"]).abs() / PROBABILITY
+        return np.fmax(probability, (own["median"] / seen["median"] - 1).abs() / MEDIAN)
 
     @cached_property
     def moves(self) -> pd.DataFrame:
@@ -120,7 +133,7 @@ class RealStays:
         return max(OCCUPATION, 1 / math.sqrt(self.stays.n), 0.9 * step)
 
     def compare(self, scenario: MultiStateScenario, use: str) -> Comparison:
-        names, real, expected = self.stays.names, self.moves, expected_table(scenario, None)
+        names, real, expected = self.stays.names, self.moves, self.expected(scenario)
         rows: list[tuple[object, ...]] = []
         for seen, own in zip(real.itertuples(), expected.itertuples(), strict=True):
             move = f"{seen[1]} to {seen.to}"

@@ -33,6 +33,7 @@ from simcore.parts.limits import MAX_COVARIATES
 _MOST_LEVELS, _MOST_NUMBERED_LEVELS = 50, 5
 _MOST_GUESSED = 20
 _PRIOR_SD = 4.0  # of a log hazard ratio, for a level or for a standard deviation of a measurement
+_RARELY = -2.0  # a score below which a covariate that is never negative may be drawn so
 _QUANTILES = np.linspace(0.01, 0.99, 99)
 
 
@@ -210,6 +211,7 @@ def _measured(known: Floats) -> Covariate:
         (1.0, UniformCovariate(low=mean - half, high=mean + half, **shared)),
     ]
     if known.min() >= 0:
+        options = [pair for pair in options if pair[1].at_scores(np.array(_RARELY)) >= -sd / 10]
         options.append((1.0, LogNormalCovariate(mean=mean, sd=sd, **shared)))
     seen, scores = np.quantile(known, _QUANTILES), ndtri(_QUANTILES)
     return min(options, key=lambda pair: pair[0] * np.abs(pair[1].at_scores(scores) - seen).mean())[

@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from simcore.mimicry.calibration import matched
-from simcore.mimicry.comparison import MEDIAN, PROBABILITY, RealStays, synthetic_stays
+from simcore.mimicry.comparison import RealStays, synthetic_stays
 from simcore.mimicry.covariates import Variable, design_of, hazard_ratios
 from simcore.mimicry.findings import Findings
 from simcore.mimicry.fitted import Fitted, Progress
@@ -17,9 +17,8 @@ from simcore.mimicry.follow_up import closing_time
 from simcore.mimicry.histories import CENSORED, Stays
 from simcore.mimicry.likelihood import Design, Model, fit
 from simcore.mimicry.rounding import rounded, rounded_up, significant
-from simcore.mimicry.selection import constant, describe, first_guess
+from simcore.mimicry.selection import FEW_SUBJECTS, constant, describe, first_guess
 from simcore.mimicry.transitions import FittedState, StateFitter, at_risk
-from simcore.multistate.expected import expected_table
 from simcore.multistate.model import MultiStateScenario
 from simcore.multistate.tune import tune
 from simcore.parts.arrays import Ints
@@ -28,12 +27,27 @@ from simcore.parts.errors import InputError
 
 _PENALTIES = (None, 3.0, 1.0, 0.2)  # for a parameter; the first is BIC's
 _MARGIN = 0.8  # of what is allowed, which leaves room for the noise of another sample
+_PRICE_OF_DETAIL = 0.03  # finer pieces must come nearer by this share of what is allowed
 _CLUSTERS_MUST_GAIN = 10.0
 COPULA_NOTE = (
     "A study sees only the first of a state's competing times, so no such data can identify the "
     "copula between them. The scenario starts from independence. To try another, choose a copula "
     "and tune again: the observed probabilities and medians are its targets."
 )
+
+
+@dataclass(frozen=True)
+class _Attempt:
+    """`worst` is its largest miss, as a share of what is allowed."""
+
+    scenario: MultiStateScenario
+    tuned: list[str]
+    worst: float
+    rung: int
+
+    @property
+    def cost(self) -> float:
+        return self.worst + _PRICE_OF_DETAIL * self.rung
 
 
 def fit_multistate(
@@ -52,28 +66,39 @@ def fit_multistate(
         progress("Fitting the clusters' frailty")
         fitters, frailty = _with_clusters(fitters, replace(design, unit=cluster))
         common = {**common, **frailty}
-    tried = []
-    for penalty in _PENALTIES:
+    tried: list[_Attempt] = []
+    for rung, penalty in enumerate(_PENALTIES[: None if stays.n >= FEW_SUBJECTS else 1]):
         progress("Fitting finer pieces" if penalty else "Fitting each transition")
         states = {fitter.state: fitter.fitted(penalty) for fitter in fitters}
         scenario = _scenario(states, real, variables, end, common)
         for _ in range(2 if penalty else 0):
             scenario = _calibrated(scenario, stays)
-        scenario, tuned = _tuned(scenario, real)
-        worst = real.compare(scenario, "search").misses.max()
-        tried.append((worst, scenario, states, tuned))
-        if worst <= _MARGIN:
+        tried.append(_best_attempt(scenario, real, rung))
+        best = min(tried, key=lambda attempt: attempt.cost)
+        if tried[-1].worst <= _MARGIN or (best is not tried[-1] and best.worst < 1):
             break
-    _, scenario, states, tuned = min(tried, key=lambda attempt: attempt[0])
+    scenario, tuned = best.scenario, best.tuned
     progress("Comparing with a large synthetic sample")
     if tuned:
         findings.note(f"The ways out of {', '.join(tuned)} were then tuned to their targets.")
     if len(scenario.transitions) > 1:
         findings.note(COPULA_NOTE)
-    models = _models(scenario, states, real)
+    models = _models(scenario, real)
     if variables and (bare := models["part"][models["effects"] == "none"].tolist()):
         findings.note(f"Too few events to estimate covariate effects on: {', '.join(bare)}.")
     return Fitted(scenario, real.compare(scenario, "check"), models)
+
+
+def _best_attempt(fitted: MultiStateScenario, real: RealStays, rung: int) -> _Attempt:
+    """Tuning meets the targets, but can bend the curves away from the real ones."""
+
+    def judged(scenario: MultiStateScenario, tuned: list[str]) -> _Attempt:
+        return _Attempt(scenario, tuned, real.compare(scenario, "search").misses.max(), rung)
+
+    found = judged(*_tuned(fitted, real))
+    if found.worst <= _MARGIN or not found.tuned or max(real.misses(fitted)) > 1:
+        return found
+    return min(found, judged(fitted, []), key=lambda attempt: attempt.worst)
 
 
 def _with_clusters(
@@ -153,10 +178,8 @@ def _tuned(scenario: MultiStateScenario, real: RealStays) -> tuple[MultiStateSce
     """Tunes the states in which a figure is off by half of what is allowed, and no others."""
     states: list[str] = []
     for _ in range(2):
-        seen, own = real.moves, expected_table(scenario, None)
-        off = (own["probability"] - seen["probability"]).abs() > PROBABILITY / 2
-        off |= (own["median"] / seen["median"] - 1).abs() > MEDIAN / 2
-        if not (more := [name for name in seen["from"][off].unique() if name not in states]):
+        off = real.moves["from"][real.misses(scenario) > 0.5]
+        if not (more := [name for name in off.unique() if name not in states]):
             break
         states += more
         moves = scenario.transitions
@@ -172,9 +195,7 @@ def _tuned(scenario: MultiStateScenario, real: RealStays) -> tuple[MultiStateSce
     return scenario, states
 
 
-def _models(
-    scenario: MultiStateScenario, states: dict[int, FittedState], real: RealStays
-) -> pd.DataFrame:
+def _models(scenario: MultiStateScenario, real: RealStays) -> pd.DataFrame:
     """A row per transition, then per state with censoring."""
     rows = [
         (move.name, events, describe(move.time), clock, "fitted" if move.hazard_ratios else "none")
@@ -182,8 +203,7 @@ def _models(
         for first in [move.source == real.stays.names[0]]
         for clock in ["" if first else scenario.clock_in(move.source)]
     ]
-    for state in states:
-        name = real.stays.names[state]
+    for state, name in enumerate(real.stays.names):
         if censoring := scenario.state(name).censoring:
             events = at_risk(real.stays, state, CENSORED, "reset", scenario.end_of_study).events
             rows.append((f"Censoring in {name}", events, describe(censoring), "", ""))

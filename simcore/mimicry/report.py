@@ -1,11 +1,17 @@
 """A mimic's results in words, for the command and the page."""
 
+from itertools import combinations
+
 import numpy as np
 import pandas as pd
 
 from simcore.mimicry.covariates import Variable
 from simcore.mimicry.rounding import significant
+from simcore.parts.arrays import Floats
+from simcore.parts.population import ScenarioWithCovariates, draw_covariates
+from simcore.parts.streams import Stream
 
+_SUBJECTS = 20_000
 _LABELS = {
     "probability": "{of}: probability",
     "median": "{of}: median stay",
@@ -53,16 +59,39 @@ def models_in_words(models: pd.DataFrame) -> pd.DataFrame:
     return models.rename(columns=lambda name: name[0].upper() + name[1:])
 
 
-def covariates_in_words(variables: list[Variable], synthetic: pd.DataFrame) -> pd.DataFrame:
-    """Each level's share or each mean and deviation, beside a sample with a row per subject."""
+def _drawn(variables: list[Variable], scenario: ScenarioWithCovariates) -> list[Floats]:
+    values = draw_covariates(scenario.replace(n=_SUBJECTS), Stream(0))
+    return [values[variable.name] for variable in variables]
+
+
+def covariates_in_words(
+    variables: list[Variable], scenario: ScenarioWithCovariates
+) -> pd.DataFrame:
     rows = []
-    for variable in variables:
-        name, own = variable.name, variable.distribution
-        real, made = variable.values[~np.isnan(variable.values)], synthetic[name]
-        for code, level in enumerate(own.level_names):
-            shares = (f"{np.mean(found):.1%}" for found in (real == code, made == level))
-            rows.append((f"{name} = {level}", own.label, *shares))
-        if not own.level_names:
-            spreads = (f"{x.mean():.4g} (SD {x.std():.3g})" for x in (real, made))
-            rows.append((name, own.label, *spreads))
+    for variable, made in zip(variables, _drawn(variables, scenario), strict=True):
+        name, real = variable.name, variable.values[~np.isnan(variable.values)]
+        label, levels = scenario.covariates[name].label, variable.distribution.level_names
+        for code, level in enumerate(levels):
+            shares = (f"{np.mean(found == code):.1%}" for found in (real, made))
+            rows.append((f"{name} = {level}", label, *shares))
+        if not levels:
+            rows.append(
+                (name, label, *(f"{x.mean():.4g} (SD {x.std():.3g})" for x in (real, made)))
+            )
     return pd.DataFrame(rows, columns=["Covariate", "Drawn as", "Real", "Synthetic"])
+
+
+def correlations_in_words(
+    variables: list[Variable], scenario: ScenarioWithCovariates
+) -> pd.DataFrame:
+    """The strongest first. A covariate with levels counts by their positions."""
+    real, made = (
+        pd.DataFrame(dict(enumerate(values))).corr().to_numpy()
+        for values in ([variable.values for variable in variables], _drawn(variables, scenario))
+    )
+    pairs = sorted(combinations(range(len(variables)), 2), key=lambda pair: -abs(real[pair]))
+    rows = [
+        (f"{variables[i].name} and {variables[j].name}", f"{real[i, j]:.2f}", f"{made[i, j]:.2f}")
+        for i, j in pairs
+    ]
+    return pd.DataFrame(rows, columns=["Correlation of", "Real", "Synthetic"])

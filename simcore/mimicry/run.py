@@ -8,18 +8,17 @@ import pandas as pd
 
 from simcore.files.reading import read_table
 from simcore.mimicry.columns import Columns
-from simcore.mimicry.correlations import correlations_of, ordered_levels
+from simcore.mimicry.correlations import correlations_of
 from simcore.mimicry.fitted import Progress
 from simcore.mimicry.histories import Stays
 from simcore.mimicry.multistate import fit_multistate
 from simcore.mimicry.recurrent import fit_recurrent
+from simcore.mimicry.selection import FEW_SUBJECTS
 from simcore.mimicry.study import Study, read_study
 from simcore.parts.dates import DateOrder
 from simcore.parts.disk import PathLike
 from simcore.parts.errors import InputError, collect_warnings, warn
-from simcore.parts.scenario import Scenario
-
-_FEW_SUBJECTS = 30
+from simcore.parts.population import ScenarioWithCovariates
 
 
 @dataclass(frozen=True)
@@ -31,7 +30,7 @@ class MimicResult:
     guessed, `problems` the untidy rows with the rule for each, and `models` what was fitted.
     """
 
-    scenario: Scenario
+    scenario: ScenarioWithCovariates
     resembles: bool
     table: pd.DataFrame
     curves: pd.DataFrame
@@ -71,7 +70,7 @@ def mimic(
 
 def fit_study(study: Study, progress: Progress = lambda step: None) -> MimicResult:
     histories, findings = study.histories, study.findings.copy()
-    variables = ordered_levels(study.variables)
+    variables = study.variables
     common = {
         "title": "Synthetic twin",
         "time_unit": "days" if study.dated else "",
@@ -87,7 +86,7 @@ def fit_study(study: Study, progress: Progress = lambda step: None) -> MimicResu
     figures = fitted.comparison.figures
     if findings.left_out:
         warn(f"{findings.left_out:,} of the {len(findings.table):,} rows had to be left out.")
-    if histories.n < _FEW_SUBJECTS:
+    if histories.n < FEW_SUBJECTS:
         warn(
             f"With only {histories.n} subjects the fit is rough, and its parameters can give away "
             "much about each of them."

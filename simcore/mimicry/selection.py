@@ -14,6 +14,7 @@ from simcore.parts.arrays import Bools, Floats
 from simcore.parts.distributions import LOG_2, AnyTime, Exponential, Piecewise, TimeDistribution
 from simcore.parts.spec import families
 
+FEW_SUBJECTS = 30
 FEWEST_EVENTS = 5  # behind a shape, a piece or a median, so that none describes one patient
 _EVENTS_PER_EFFECT = 3
 _EVENTS_COMPARED = 12_000  # a larger table's families are compared on a part of it

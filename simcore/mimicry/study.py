@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from simcore.mimicry.columns import Columns, spelled_as_in
+from simcore.mimicry.correlations import ordered_levels
 from simcore.mimicry.covariates import Variable, by_subject, read_covariates
 from simcore.mimicry.findings import Findings
 from simcore.mimicry.guessing import guess_columns
@@ -71,7 +72,7 @@ def read_study(table: pd.DataFrame, given: Columns, order: DateOrder | None = No
         findings.note(caveat)
     cluster = _clusters(plain[columns.cluster], origin) if columns.cluster else None
     columns = replace(columns, covariates=names, cluster="" if cluster is None else columns.cluster)
-    return Study(given, columns, histories, variables, cluster, dated, findings)
+    return Study(given, columns, histories, ordered_levels(variables), cluster, dated, findings)
 
 
 def _clusters(column: pd.Series, origin: Origin) -> Ints | None:

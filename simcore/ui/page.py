@@ -28,6 +28,7 @@ LINKS = {
     "recurrent": "Recurrent",
     "poisson": "Poisson",
     "cohort": "Cohorts",
+    "mimic": "Match my study",
     "study": "Power and bias",
     "glossary": "Glossary",
 }

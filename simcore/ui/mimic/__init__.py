@@ -1,0 +1,1 @@
+"""The page that mimics a user's table."""

@@ -1,0 +1,158 @@
+"""Where the table comes from, and which of its columns plays which part."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import streamlit as st
+
+from simcore.analysis.examples import EXAMPLES
+from simcore.files.reading import READABLE
+from simcore.mimicry.columns import FIRST_STATE, Columns, StateColumns
+from simcore.parts.limits import MAX_DATA_BYTES
+from simcore.ui.mimic.desk import Desk, open_example, open_upload
+
+_NONE = "(none)"
+_SEVERAL, _ONE = "Rows in sequence", "A time per state"
+_ORDERS = {"dmy": "Day, then month", "mdy": "Month, then day"}
+_ROLES = {
+    "id": ("Subject", "Says whose row it is. Without one, each row is a subject."),
+    "start": ("Start", "When a row begins, or the date of entry. Without one, rows follow on."),
+    "stop": ("Stop", "When a row ends, or the time of its event."),
+    "status": ("Status", "Whether an event ends the row. Without one, every row is an event."),
+    "terminal": ("Terminal event", "Whether an event such as death ends the subject's history."),
+    "source": ("From state", "For rows from state to state: the state in which the row is spent."),
+    "destination": ("To state", "The state to which the row leads."),
+}
+
+
+def _control(desk: Desk, name: str, apply: Callable[[Any], object]) -> dict[str, Any]:
+    key = f"mimic {desk.revision} {name}"
+    return {"key": key, "on_change": lambda: apply(st.session_state.get(key))}
+
+
+def source(desk: Desk) -> None:
+    file = st.file_uploader(
+        "Upload your table",
+        key=f"mimic upload {st.session_state.get('mimic uploads', 0)}",
+        help=f"{READABLE}. It stays in this session's memory, and never enters a link or scenario.",
+        max_upload_size=MAX_DATA_BYTES // 10**6,
+    )
+    if file is not None:
+        st.session_state["mimic uploads"] = st.session_state.get("mimic uploads", 0) + 1
+        with st.spinner("Reading"):
+            open_upload(file.name, file.getvalue())
+        st.rerun()
+    names = list(EXAMPLES)
+    chosen = st.selectbox(
+        "Or a published example",
+        names,
+        names.index(desk.example) if desk.example else None,
+        lambda name: EXAMPLES[name].title,
+        f"mimic {desk.revision} example",
+        placeholder="Choose one",
+    )
+    if chosen not in (None, desk.example):
+        open_example(str(chosen))
+        st.rerun()
+    if desk.workbook:
+        position = desk.sheets.index(desk.sheet) if desk.sheet else None
+        control = _control(desk, "sheet", partial(desk.open, desk.workbook))
+        st.selectbox("Sheet", desk.sheets, position, placeholder="The one with a table", **control)
+
+
+def date_order(desk: Desk) -> None:
+    def settle(order: Any) -> None:
+        desk.order = order
+        desk.change()
+
+    st.segmented_control(
+        "In the dates, which comes first?",
+        list(_ORDERS),
+        default=desk.order,
+        format_func=_ORDERS.__getitem__,
+        **_control(desk, "order", settle),
+    )
+
+
+def columns(desk: Desk) -> None:
+    assert desk.table is not None
+    names, shown = list(desk.table), desk.shown
+
+    def reshape(shape: str) -> None:
+        first = StateColumns("Event", shown.stop or names[0], shown.status or "")
+        desk.choose(Columns(states=(first,) if shape == _ONE else ()))
+
+    st.subheader("Columns", anchor=False)
+    st.segmented_control(
+        "Shape",
+        [_SEVERAL, _ONE],
+        default=_ONE if shown.states else _SEVERAL,
+        required=True,
+        width="stretch",
+        label_visibility="collapsed",
+        **_control(desk, "shape", reshape),
+    )
+    if shown.states:
+        _states(desk, names, shown.states)
+    roles = ["id", "start"] if shown.states else list(_ROLES)[: 7 if shown.source else 5]
+    roles = [role for role in roles if not (shown.source and role == "terminal")]
+    for pair in (roles[first : first + 2] for first in range(0, len(roles), 2)):
+        for role, box in zip(pair, st.columns(2), strict=False):
+            with box:
+                _role(desk, names, role)
+    used = {name for _, name in shown.parts()}
+    chosen = list(desk.given.covariates or shown.covariates or ())
+    st.multiselect(
+        "Covariates",
+        [name for name in names if name not in used or name in chosen],
+        chosen,
+        placeholder="None",
+        **_control(desk, "covariates", lambda picked: desk.change(covariates=tuple(picked))),
+    )
+
+
+def _column(
+    desk: Desk, label: str, options: Sequence[str], value: str | None, apply: Any, **more: Any
+) -> None:
+    control = _control(desk, label, lambda name: apply("" if name == _NONE else name))
+    st.selectbox(label, options, options.index(value or _NONE), **control, **more)
+
+
+def _role(desk: Desk, names: list[str], role: str) -> None:
+    def assign(name: str) -> None:
+        """A column that takes a new part gives up the one that it had."""
+        freed: dict[str, Any] = {r: None for r in _ROLES if name and getattr(desk.given, r) == name}
+        if desk.given.covariates:
+            freed["covariates"] = tuple(other for other in desk.given.covariates if other != name)
+        desk.change(**{**freed, role: name})
+
+    label, help = _ROLES[role]
+    _column(desk, label, [_NONE, *names], getattr(desk.shown, role), assign, help=help)
+
+
+def _states(desk: Desk, names: list[str], states: tuple[StateColumns, ...]) -> None:
+    def edit(position: int, part: str, value: str) -> None:
+        edited = list(states)
+        if value.strip() or part == "status":
+            edited[position] = states[position]._replace(**{part: value.strip()})
+        desk.change(states=tuple(edited))
+
+    help = "The states after it are in their usual order. The last one's time ends follow-up."
+    control = _control(desk, "first", lambda name: desk.change(first_state=name.strip() or None))
+    first = desk.given.first_state or FIRST_STATE
+    st.text_input("First state", first, max_chars=50, help=help, **control)
+    for i, state in enumerate(states):
+        with st.container(horizontal=True, wrap=False, gap="xsmall"):
+            control = _control(desk, f"state {i}", partial(edit, i, "name"))
+            st.text_input(f"State {i + 2}", state.name, **control)
+            _column(desk, f"Time {i + 2}", names, state.time, partial(edit, i, "time"))
+            options = [_NONE, *names]
+            _column(desk, f"Status {i + 2}", options, state.status, partial(edit, i, "status"))
+    used = {name for _, name in desk.shown.parts()}
+    spare = next((name for name in names if name not in used), names[0])
+    added = StateColumns(f"State {len(states) + 2}", spare)
+    with st.container(horizontal=True, gap="small"):
+        for label, changed in (("Add a state", (*states, added)), ("Remove the last", states[:-1])):
+            change = partial(desk.change, states=changed)
+            st.button(label, on_click=change, type="tertiary", disabled=not changed)

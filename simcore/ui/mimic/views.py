@@ -1,0 +1,172 @@
+"""The page's main area: the columns to confirm, the two sets of curves, and what was fitted."""
+
+import shlex
+
+import pandas as pd
+import streamlit as st
+
+from simcore.analysis.examples import EXAMPLES
+from simcore.charts import mimic as charts
+from simcore.mimicry import report
+from simcore.mimicry.study import Study
+from simcore.multistate.model import MultiStateScenario
+from simcore.parts.errors import InputError, collect_warnings
+from simcore.parts.limits import MAX_ROWS_IN_APP
+from simcore.parts.scenario import Scenario
+from simcore.scenarios.run import estimate_rows, simulate
+from simcore.scenarios.storage import to_toml
+from simcore.ui import show
+from simcore.ui.export import download_table
+from simcore.ui.mimic.desk import Desk, Twin
+from simcore.ui.page import PAGES, open_elsewhere
+from simcore.ui.text import in_unit, plain
+
+_PREVIEW_ROWS, _PREVIEW_COLUMNS = 6, 40
+_SIMULATE = "simcore simulate twin.toml -o twin.csv"
+_FLAGS = ("id", "start", "stop", "status", "terminal")
+
+
+def _grid(table: pd.DataFrame, most_rows: int = 14) -> None:
+    height = 37 + 28 * min(len(table), most_rows)
+    st.dataframe(table, hide_index=True, placeholder="", row_height=28, height=height)
+
+
+def summary(desk: Desk) -> None:
+    source = f"From {EXAMPLES[desk.example].source}" if desk.example else plain(desk.name)
+    found = f": {desk.study.summary()}" if desk.study else ""
+    st.caption(f"{source}{found}.")
+
+
+def preview(desk: Desk) -> None:
+    if desk.table is not None:
+        head = desk.table.iloc[:_PREVIEW_ROWS, :_PREVIEW_COLUMNS]
+        mixed = {name: "string" for name in head if head[name].dtype.kind not in "biufM"}
+        _grid(head.astype(mixed))
+        st.caption(f"The first rows of {len(desk.table):,}.")
+
+
+def confirmation(desk: Desk, study: Study) -> None:
+    """Nothing slow runs until the user has seen the guess."""
+    st.subheader("Are these the right columns?", anchor=False)
+    parts = study.columns.listed(study.given)
+    listed = (
+        f"{row.part} **{plain(row.column)}**{' (guessed)' * row.guessed}"
+        for row in parts.itertuples()
+    )
+    st.markdown(f"Read as {study.columns.shape}: {'; '.join(listed)}.")
+    with st.container(horizontal=True, vertical_alignment="center"):
+        pressed = st.button("Confirm and fit", type="primary", icon=":material/check:")
+        st.caption("Or change them in the sidebar, under Columns.")
+    if pressed:
+        desk.fit()
+        st.rerun()
+
+
+def checks(study: Study, notes: list[str] | tuple[str, ...]) -> None:
+    problems = study.findings.as_table()
+    if problems.empty:
+        st.markdown("No overlaps, gaps, ties or missing values: every row is used as it stands.")
+    lines = [
+        f"- **{plain(row.problem[0].upper() + row.problem[1:])}**, in {row.rows:,} "
+        f"row{'s' * (row.rows != 1)} ({row.where}). {plain(row.rule)}"
+        for row in problems.itertuples()
+    ]
+    if lines := [*lines, *(f"- {plain(note)}" for note in notes)]:
+        st.markdown("\n".join(lines))
+
+
+def resemblance(twin: Twin) -> None:
+    result, scenario = twin.result, twin.result.scenario
+    x = in_unit("Time since entry", scenario.time_unit)
+    left, right = st.columns([10, 11])
+    with left:
+        if isinstance(scenario, MultiStateScenario):
+            show.chart(charts.occupation(result.curves, scenario.state_names, x), "occupation")
+        else:
+            show.chart(charts.mean_function(result.curves, x), "mean function")
+    with right:
+        _grid(report.figures_in_words(result.table), 15)
+        if isinstance(scenario, MultiStateScenario):
+            st.caption(f"Medians are of the stays seen to end in that move. {report.WORST_TIME}")
+
+
+def onward(twin: Twin) -> None:
+    scenario, touched = twin.result.scenario, len(twin.result.problems)
+    with st.container(horizontal=True, vertical_alignment="center"):
+        label = f"Open on the {PAGES[scenario.kind]} page"
+        help = "To change the scenario, choose a copula or a size, and tune again."
+        if st.button(label, type="primary", help=help, icon=":material/tune:"):
+            open_elsewhere(scenario)
+        if twin.result.resembles:
+            st.markdown(":green[:material/check_circle: Every checked figure is close.]")
+        if touched:
+            st.caption("Some rows needed a rule: see Data checks.")
+
+
+def fitted(twin: Twin) -> None:
+    _grid(report.models_in_words(twin.result.models))
+    notes = [note for note in twin.result.notes if note not in twin.study.findings.notes]
+    if notes:
+        st.markdown("\n".join(f"- {plain(note)}" for note in notes))
+
+
+def covariates(twin: Twin) -> None:
+    if not twin.study.variables:
+        st.info("The scenario has no covariates. Choose some in the sidebar.")
+        return
+    _grid(report.covariates_in_words(twin.study.variables, twin.result.scenario))
+    if len(pairs := report.correlations_in_words(twin.study.variables, twin.result.scenario)):
+        _grid(pairs, 8)
+
+
+def _sample(scenario: Scenario) -> pd.DataFrame:
+    """Kept with the user's session, until the scenario changes."""
+    if st.session_state.get("mimic sample", (None,))[0] != scenario:
+        with collect_warnings():
+            if (rows := estimate_rows(scenario)) > MAX_ROWS_IN_APP:
+                raise InputError(
+                    f"The twin has about {rows:,.0f} rows, and the app makes at most "
+                    f"{MAX_ROWS_IN_APP:,}. Download the scenario, and run: {_SIMULATE}"
+                )
+            st.session_state["mimic sample"] = scenario, simulate(scenario)
+    sample: pd.DataFrame = st.session_state["mimic sample"][1]
+    return sample
+
+
+def take(desk: Desk, twin: Twin) -> None:
+    scenario = twin.result.scenario
+    st.header("Take the synthetic twin", anchor="export", divider="gray")
+    try:
+        sample = _sample(scenario)
+    except InputError as error:
+        st.info(plain(error))
+    else:
+        _grid(sample.head(_PREVIEW_ROWS))
+        st.caption(
+            f"The first rows of {len(sample):,}, for {scenario.n:,} invented subjects. A row is a "
+            "time at risk, and status is 1 if an event ends it. The model's page has other layouts."
+        )
+        download_table(sample, "twin", "mimic twin", scenario, _SIMULATE)
+    st.download_button(
+        "Download the scenario",
+        lambda: to_toml(scenario),
+        "twin.toml",
+        "application/toml",
+        help="Fitted parameters only, and none of your rows.",
+        on_click="ignore",
+    )
+    st.caption("The same from the command line:")
+    st.code(f"{_command(desk, twin.study)}\n{_SIMULATE}", "bash", wrap_lines=True)
+
+
+def _command(desk: Desk, study: Study) -> str:
+    own = study.columns
+    flags = [(role, getattr(own, role)) for role in _FLAGS if getattr(own, role)]
+    flags += [(role, "") for role in _FLAGS if getattr(study.given, role) == ""]
+    flags += [("state", str(state)) for state in own.states or ()]
+    optional = ("first-state", own.first_state), ("sheet", desk.sheet), ("date-order", desk.order)
+    flags += [(flag, value) for flag, value in optional if value]
+    flags += [("covariates", ",".join(own.covariates or ()))]
+    name = EXAMPLES[desk.example].file if desk.example else desk.name
+    words = [word for flag, value in flags for word in (f"--{flag}", value)]
+    return shlex.join(["simcore", "mimic", name, *words, "-o", "twin.toml"])
