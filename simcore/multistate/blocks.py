@@ -10,6 +10,8 @@ from simcore.parts.copulas import LARGEST_HAZARD, Copula
 from simcore.parts.distributions import TimeDistribution
 from simcore.parts.population import Values, hazard_multiplier
 
+_HIGHEST_FLOOR, _HIGHEST_BASELINE = 1e8, 1e200
+
 
 @dataclass(frozen=True)
 class Block:
@@ -31,6 +33,22 @@ class Block:
 
     def hazards(self, multipliers: Floats, clock: Floats) -> Floats:
         return np.array([self.hazard_of(j, row, clock) for j, row in enumerate(multipliers)])
+
+    @allow_infinity
+    def on_entry(self, multipliers: Floats, entry: Floats) -> tuple[Floats, Floats]:
+        """The multipliers, and what the clock reads, for subjects who enter at these times.
+
+        On a forward clock so much hazard can have built up that one unit more is lost to
+        rounding. Such subjects leave at once. Their hazards are all lowered by one factor, which
+        keeps it decidable which way they go.
+        """
+        if not self.forward:
+            return multipliers, np.zeros_like(entry)
+        latest = min(float(time.time_at(np.array(_HIGHEST_BASELINE))) for time in self.times)
+        clock = np.minimum(entry, latest)
+        built_up = multipliers * [time.cumulative_hazard(clock) for time in self.times]
+        excess = np.clip(built_up.max(axis=0, initial=0) / _HIGHEST_FLOOR, 1, 1e300)
+        return multipliers / excess, clock
 
 
 def blocks_of(scenario: MultiStateScenario) -> list[Block]:

@@ -9,7 +9,7 @@ from simcore.multistate.blocks import Block, blocks_of
 from simcore.multistate.model import MultiStateScenario
 from simcore.multistate.nodes import Nodes, make_nodes
 from simcore.multistate.quadrature import Outcome, Visit, first_grid, next_grid, walk
-from simcore.parts.arrays import TINY, Floats
+from simcore.parts.arrays import TINY, Bools, Floats
 from simcore.parts.errors import warn
 
 # What is promised: probabilities to 0.002, and times to 1%. Errors are counted in these units.
@@ -21,16 +21,21 @@ _PILOT_NODES, _FIRST_NODES, _REPLICATES = 128, 512, 8
 _MOST_WORK = 3e8  # nodes times cells times transitions: about ten seconds
 # For rarer moves the promise widens, as the error of a simulation of fixed size would.
 _COMMON, _NEGLIGIBLE = 0.01, 1e-7
+_UNSETTLED = 3
 
 Measures = dict[str, Floats]
 
 
 @dataclass(frozen=True)
 class Population:
-    """The outcome in each state that can be left, and the measures of each transition."""
+    """The outcome in each state that can be left, and the measures of each transition.
+
+    `unsettled` marks the transitions whose mean is a target, but could not be pinned down.
+    """
 
     outcomes: list[Outcome]
     measures: Measures
+    unsettled: Bools
 
 
 def expected_table(scenario: MultiStateScenario, table: pd.DataFrame | None) -> pd.DataFrame:
@@ -58,17 +63,32 @@ def population(
         for block in blocks_of(scenario)
         for exits in [len(block.exits)]
     )
-    most = min(_MOST_WORK / (8 if for_page else 1) / work / _REPLICATES, 2**15)
+    # A mean hangs on the longest stays, which more nodes push further out: the grids must follow.
+    has_means = any(move.target.mean for move in scenario.transitions)
+    most = min(
+        _MOST_WORK / (8 if for_page else 1) / (1 + 3 * has_means) / work / _REPLICATES, 2**15
+    )
     size = _FIRST_NODES
     while True:
         nodes = make_nodes(scenario, table, size, _REPLICATES)
+        if has_means:
+            edges.update((refitted := _fitted_grids(scenario, nodes))[0])
+            grid_error = refitted[1]
         outcomes = list(walk(scenario, nodes, lambda b, _: (b, edges[b.state]), for_page))
         replicates = _in_units(scenario, outcomes, pooled=False)
-        error = np.std(replicates, axis=1, ddof=1).max(axis=0) / np.sqrt(_REPLICATES)
+        error = np.std(replicates, axis=1, ddof=1) / np.sqrt(_REPLICATES)
         if error.max() <= _STANDARD_ERROR or 2 * size > most:
             break
         size *= 4 if error.max() > 2 * _STANDARD_ERROR and 4 * size <= most else 2
-    worst = 2.4 * error + grid_error / 3
+    bounds = 2.4 * error + grid_error / 3
+    unsettled = bounds[2] > _UNSETTLED
+    for i in np.flatnonzero(unsettled):
+        warn(
+            f"The stays that end in {scenario.transitions[i].name} have so heavy a tail that their "
+            "mean cannot be computed, and may be infinite. Target the median, or add censoring."
+        )
+    bounds[2, unsettled] = 0
+    worst = bounds.max(axis=0)
     if worst.max() > 1:
         advice = " The command `simcore expected` takes longer, and comes closer."
         warn(
@@ -76,7 +96,7 @@ def population(
             f"than the usual 0.002 and 1%: they may be off by {worst.max():.1f} times as much. "
             f"Rare paths and strong dependence do this.{advice if for_page else ''}"
         )
-    return Population(outcomes, _by_transition(scenario, outcomes))
+    return Population(outcomes, _by_transition(scenario, outcomes), unsettled)
 
 
 def exits_with_means(scenario: MultiStateScenario, block: Block) -> list[int]:
@@ -84,7 +104,7 @@ def exits_with_means(scenario: MultiStateScenario, block: Block) -> list[int]:
 
 
 def _fitted_grids(scenario: MultiStateScenario, nodes: Nodes) -> tuple[dict[str, Floats], Floats]:
-    """Each state's grid, and how much each transition changed in the last refinement."""
+    """Each state's grid, and how much each measure changed in the last refinement."""
     latest: dict[str, Outcome] = {}
 
     def settle(block: Block, visit: Visit) -> tuple[Block, Floats]:
@@ -96,7 +116,7 @@ def _fitted_grids(scenario: MultiStateScenario, nodes: Nodes) -> tuple[dict[str,
     for cells in _CELLS:
         latest = {outcome.block.state: outcome for outcome in walk(scenario, nodes, settle)}
         after = _in_units(scenario, list(latest.values()))
-        change, before = np.abs(after - before).max(axis=0), after
+        change, before = np.abs(after - before), after
         if cells > _CELLS[0] and change.max() < _GRID_CHANGE:
             break
     return {state: outcome.edges for state, outcome in latest.items()}, change

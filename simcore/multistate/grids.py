@@ -50,7 +50,8 @@ def refined(edges: Floats, masses: Floats, jumps: Iterable[float], cells: int) -
 
 
 def middles(edges: Floats) -> Floats:
-    return np.sqrt(edges[1:]) * np.sqrt(edges[:-1])
+    """A time for each cell's mass. A very wide cell lies in a tail, with its mass at the start."""
+    return np.minimum(np.sqrt(edges[1:]) * np.sqrt(edges[:-1]), 2 * edges[:-1])
 
 
 def cumulative(edges: Floats, masses: Floats, times: Floats) -> Floats:

@@ -6,7 +6,8 @@ import pandas as pd
 from simcore.multistate.layouts import LAYOUTS, as_table
 from simcore.multistate.model import MultiStateScenario
 from simcore.multistate.simulate import Sample, draw_sample
-from simcore.parts.errors import collect_warnings
+from simcore.parts.columns import fold
+from simcore.parts.errors import collect_warnings, warn
 from simcore.parts.intervals import widen_short_intervals
 from simcore.parts.limits import MAX_ROWS_IN_APP
 from simcore.parts.scenario import Kind, Request, TuneResult
@@ -16,9 +17,15 @@ _PILOT = 2000
 
 def finished_sample(scenario: MultiStateScenario, request: Request) -> Sample:
     """The sample as a data set holds it."""
-    sample = draw_sample(scenario, request.stream, request.covariates, request.latent)
+    table = request.covariates
+    if scenario.cluster_count and table is not None and "cluster" in map(fold, table.columns):
+        warn(
+            "The covariate table's cluster column is not used: the scenario assigns the clusters. "
+            "To keep yours, sort the table by cluster and list their sizes in the scenario."
+        )
+    sample = draw_sample(scenario, request.stream, table, request.latent)
     widen_short_intervals(
-        sample.subject, sample.start, sample.stop, scenario.end_of_study or np.inf
+        sample.subject, sample.start, sample.stop, scenario.end_of_study or np.inf, sample.state
     )
     return sample
 

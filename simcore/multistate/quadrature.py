@@ -73,10 +73,10 @@ def jumps_of(block: Block) -> list[float]:
 @allow_infinity
 def first_grid(block: Block, visit: Visit, cells: int) -> Floats:
     """A wide grid about the time at which the first hazard has built up."""
-    origin = visit.entry.time if block.forward else np.zeros(1)
+    multipliers, origin = block.on_entry(visit.multipliers, visit.entry.time)
     ends = [
         time.time_at(time.cumulative_hazard(origin) + LOG_2 / row) - origin
-        for time, row in zip(block.times, visit.multipliers, strict=True)
+        for time, row in zip(block.times, multipliers, strict=True)
     ]
     centre = float(np.median(np.min(ends, axis=0)))
     if block.censoring:
@@ -100,9 +100,10 @@ def integrate(block: Block, visit: Visit, edges: Floats, follow: list[int]) -> O
     spanned = max(step // each, 1)  # replicates in a step; all these sizes are powers of two
     masses = np.zeros((visit.replicates, exits + 1, len(edges) - 1))
     chances, stays = np.empty((2, len(follow), size))
+    multipliers, origin = block.on_entry(visit.multipliers, visit.entry.time)
     for first in range(0, size, step):
         span = slice(first, first + step)
-        lengths, cells = _node_masses(block, visit, edges, span)
+        lengths, cells = _node_masses(block, visit, edges, span, multipliers, origin)
         weights = visit.entry.weight[span].reshape(spanned, 1, -1)
         sums = weights @ cells.reshape(exits + 1, spanned, -1, len(edges) - 1)
         masses[first // each :][:spanned] += sums[:, :, 0].swapaxes(0, 1)
@@ -112,23 +113,23 @@ def integrate(block: Block, visit: Visit, edges: Floats, follow: list[int]) -> O
             )
     flows = {}
     for exit, chance, stay in zip(follow, chances, stays, strict=True):
-        time = visit.entry.time + stay
-        clock = time if block.forward else stay
-        hazard = block.hazard_of(exit, visit.multipliers[exit], clock) if exit < exits else None
-        flows[exit] = Flow(visit.entry.weight * chance, time, hazard)
+        hazard = block.hazard_of(exit, multipliers[exit], origin + stay) if exit < exits else None
+        flows[exit] = Flow(visit.entry.weight * chance, visit.entry.time + stay, hazard)
     entered = visit.entry.weight.reshape(visit.replicates, -1).mean(axis=1)
     return Outcome(block, edges, masses / each, entered, flows)
 
 
-def _node_masses(block: Block, visit: Visit, edges: Floats, span: slice) -> tuple[Floats, Floats]:
+def _node_masses(
+    block: Block, visit: Visit, edges: Floats, span: slice, multipliers: Floats, origin: Floats
+) -> tuple[Floats, Floats]:
     """Each node's grid, cut at the end of study, and its chances by exit, node and cell."""
     entry, incoming = visit.entry.time[span, None], visit.entry.hazard
     lengths = edges[None]
     if incoming is not None and np.isfinite(block.end):
         lengths = np.minimum(lengths, np.maximum(block.end - entry, 0))
-    clock = entry + lengths if block.forward else lengths
+    clock = origin[span, None] + lengths if block.forward else lengths
     exits = block.copula.first_exits(
-        block.hazards(visit.multipliers[:, span, None], clock),
+        block.hazards(multipliers[:, span, None], clock),
         None if incoming is None else incoming[span, None],
         visit.uniforms[2:, span, None],
     )

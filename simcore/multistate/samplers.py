@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from pydantic import Field
 
 from simcore.multistate.blocks import Block
-from simcore.multistate.simulate import competing_times
+from simcore.multistate.simulate import competing_stays
 from simcore.parts.arrays import Floats
 from simcore.parts.copulas import AnyCopula, Draws, Independence
 from simcore.parts.distributions import AnyTime
@@ -65,4 +65,4 @@ def latent_times(
     own = [stream.child("time", j) for j in range(count)]
     draws = Draws(own, stream.child("copula"), np.arange(given.n))
     block = Block("", [], list(given.times), None, given.copula.simplified(), False, np.inf)
-    return competing_times(block, draws, factors.T, np.zeros(given.n), None)[1].T
+    return competing_stays(block, draws, factors.T, np.zeros(given.n), None)[1].T

@@ -113,19 +113,23 @@ def _stays(
         own = [stream.child("transition", block.state, goal) for goal in goals]
         draws = Draws(own, stream.child("copula", block.state), who)
         factors = np.array([multipliers[i][here.who] for i in block.exits])
-        hazards, times = competing_times(block, draws, factors, here.time, here.incoming)
-        stop = np.full(len(who), block.end)
+        hazards, stays = competing_stays(block, draws, factors, here.time, here.incoming)
+        stay = np.full(len(who), np.inf)
         if block.censoring:
             chance = stream.child("censoring", block.state).exponential(who)
-            stop = np.minimum(here.time + block.censoring.time_at(chance), stop)
+            stay = block.censoring.time_at(chance)
         if hidden is not None:
-            hidden["censoring", state][who] = stop
-            for i, row in zip(block.exits, times, strict=True):
-                hidden["latent", i][who] = row
+            hidden["censoring", state][who] = np.minimum(here.time + stay, block.end)
+            for i, row in zip(block.exits, stays, strict=True):
+                hidden["latent", i][who] = here.time + row
+        # Stays are compared, since short ones would tie once the time of entry is added.
         move = np.full(len(who), CENSORED, np.int16)
-        for i, row in zip(block.exits, times, strict=True):
-            move += (row < stop) * (np.int16(i) - move)
-            np.minimum(stop, row, out=stop)
+        for i, row in zip(block.exits, stays, strict=True):
+            move += (row < stay) * (np.int16(i) - move)
+            np.minimum(stay, row, out=stay)
+        stop = here.time + stay
+        move[stop >= block.end] = CENSORED
+        np.minimum(stop, block.end, out=stop)
         if len(stop) and stop.max() > 1e300:
             raise InputError(
                 f"Some stays in {block.state} are too long to write as numbers (above 1e300), "
@@ -141,15 +145,16 @@ def _stays(
 
 
 @allow_infinity
-def competing_times(
+def competing_stays(
     block: Block, draws: Draws, multipliers: Floats, entry: Floats, incoming: Floats | None
 ) -> tuple[Floats, Floats]:
-    """Each exit's latent time since study entry, after its cumulative hazard at that time."""
-    floors = block.hazards(multipliers, entry) if block.forward else None
+    """Each exit's cumulative hazard at its latent time, and the stay until then."""
+    multipliers, clock = block.on_entry(multipliers, entry)
+    floors = block.hazards(multipliers, clock) if block.forward else None
     hazards = block.copula.sample(draws, incoming, floors)
     scaled = np.maximum(hazards, 1e-300) / multipliers
     times = np.array([time.time_at(row) for time, row in zip(block.times, scaled, strict=True)])
-    return hazards, np.maximum(times, entry) if block.forward else times + entry
+    return hazards, np.maximum(times - clock, 0) if block.forward else times
 
 
 def _joined(groups: list[_Arrivals]) -> _Arrivals:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from simcore.multistate.expected import Measures
+from simcore.multistate.expected import Population
 from simcore.multistate.model import MultiStateScenario
 from simcore.parts.errors import InputError
 
@@ -50,8 +50,9 @@ def check_targets(scenario: MultiStateScenario) -> None:
             )
 
 
-def compare(scenario: MultiStateScenario, measures: Measures) -> pd.DataFrame:
+def compare(scenario: MultiStateScenario, truth: Population) -> pd.DataFrame:
     """A row per target, beside its expected value."""
+    measures = truth.measures | {"mean": np.where(truth.unsettled, np.nan, truth.measures["mean"])}
     table = pd.DataFrame(
         [
             (move.source, move.destination, measure, value, measures[measure][i])
@@ -64,7 +65,7 @@ def compare(scenario: MultiStateScenario, measures: Measures) -> pd.DataFrame:
 
 
 def criterion(table: pd.DataFrame) -> float:
-    """Infinite if a transition with a target never happens."""
+    """Infinite if a transition with a target never happens, or has no mean."""
     expected = table["expected"].to_numpy(float)
     if not (expected > 0).all():
         return np.inf

@@ -13,8 +13,9 @@ from simcore.multistate.blocks import Block
 from simcore.multistate.expected import Population, population
 from simcore.multistate.model import MultiStateScenario, Target
 from simcore.multistate.nodes import Nodes, make_nodes
-from simcore.multistate.quadrature import Visit, walk
-from simcore.multistate.search import Handle, fitted_grid, misses, search, solve
+from simcore.multistate.quadrature import Outcome, Visit, walk
+from simcore.multistate.search import all_handles, search, typical_stays
+from simcore.multistate.solving import MET, Handle, fitted_grid, minimise, misses, solve
 from simcore.multistate.targets import check_targets, compare, criterion
 from simcore.parts.arrays import Floats
 from simcore.parts.distributions import TimeDistribution
@@ -24,6 +25,7 @@ from simcore.parts.scenario import TuneResult
 _NODES = 256
 _ROUNDS = 6
 _GOOD_ENOUGH = 5e-4
+_MOST_TRANSITIONS_TOGETHER = 8
 
 _Handles = dict[str, list[Handle]]
 
@@ -38,7 +40,7 @@ def tune(
     for attempt in range(_ROUNDS):
         with collect_warnings() as caveats:
             full = population(current, table)
-        report = compare(current, full.measures)
+        report = compare(current, full)
         result = TuneResult(current, criterion(report), bool(report["met"].all()), report)
         stalled = attempt > 1 and result.criterion >= 0.95 * tried[-1][0].criterion
         tried.append((result, caveats))
@@ -66,8 +68,45 @@ def _searched(scenario: MultiStateScenario, nodes: Nodes) -> tuple[MultiStateSce
             block, handles[block.state] = search(block, visit, targets)
         return block, fitted_grid(block, visit, targets)
 
-    blocks = [outcome.block for outcome in walk(scenario, nodes, settle)]
-    return _with_blocks(scenario, blocks), handles
+    outcomes = list(walk(scenario, nodes, settle))
+    first, *later = (np.abs(_misses(scenario, [o])).max(initial=0) < MET for o in outcomes)
+    if first and not all(later) and len(scenario.transitions) <= _MOST_TRANSITIONS_TOGETHER:
+        outcomes, handles = _together(scenario, nodes, outcomes) or (outcomes, handles)
+    return _with_blocks(scenario, [outcome.block for outcome in outcomes]), handles
+
+
+def _misses(scenario: MultiStateScenario, outcomes: list[Outcome]) -> Floats:
+    return np.concatenate([misses(o, _targets(scenario, o.block)) for o in outcomes])
+
+
+def _together(
+    scenario: MultiStateScenario, nodes: Nodes, outcomes: list[Outcome]
+) -> tuple[list[Outcome], _Handles] | None:
+    """A later state may need earlier ones to use their freedom, as by leaving it more time.
+
+    Returns nothing unless that meets every target.
+    """
+    blocks = {outcome.block.state: outcome.block for outcome in outcomes}
+    handles: _Handles = {}
+    stays = {o.block.state: typical_stays(o, _targets(scenario, o.block)) for o in outcomes}
+
+    def regrid(block: Block, visit: Visit) -> tuple[Block, Floats]:
+        block = blocks[block.state]
+        handles[block.state] = all_handles(block, visit, stays[block.state])
+        return block, fitted_grid(block, visit, _targets(scenario, block))
+
+    def off(moved: list[Block]) -> Floats:
+        fixed = {o.block.state: (new, o.edges) for o, new in zip(outcomes, moved, strict=True)}
+        return _misses(scenario, list(walk(scenario, nodes, lambda b, _: fixed[b.state])))
+
+    before = np.inf
+    while True:
+        outcomes = list(walk(scenario, nodes, regrid))
+        worst = np.abs(_misses(scenario, outcomes)).max()
+        if worst < MET or worst > before / 2:
+            return (outcomes, handles) if worst < MET else None
+        moved = minimise(off, [(block, handles[state]) for state, block in blocks.items()])
+        blocks, before = {block.state: block for block in moved}, worst
 
 
 def _corrected(
@@ -80,7 +119,7 @@ def _corrected(
 
     def settle(block: Block, visit: Visit) -> tuple[Block, Floats]:
         state, targets = block.state, _targets(scenario, block)
-        if state in handles:
+        if state in handles and any(target.to_dict() for target in targets):
             offsets = misses(exact[state], targets) - misses(rough[state], targets)
             block = solve(block, visit, exact[state].edges, targets, handles[state], offsets)
         return block, exact[state].edges

@@ -89,8 +89,9 @@ def _log_gamma_quantile(variance: float) -> CubicSpline:
 
 
 def _sizes(value: Any) -> Any:
+    value = value.tolist() if isinstance(value, np.ndarray) else value
     given = isinstance(value, list | tuple) and all(
-        type(size) is int and size > 0 for size in value
+        (type(size) is int or isinstance(size, np.integer)) and size > 0 for size in value
     )
     if not (given and value) and value not in ("equal", "random"):
         raise ValueError(
@@ -103,7 +104,7 @@ def _sharing(value: Any) -> Any:
     number = isinstance(value, int | float) and not isinstance(value, bool) and -1 < value <= 1
     if not number and value not in ("shared", "independent"):
         raise ValueError(
-            f'must be "shared", "independent" or a correlation from -1 to 1 (got {value!r}).'
+            f'must be "shared", "independent" or a correlation above -1, up to 1 (got {value!r}).'
         )
     return value
 

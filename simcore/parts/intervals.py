@@ -15,11 +15,14 @@ _LARGEST_SHARE_OF_MEDIAN = 1e-3
 
 
 @allow_infinity
-def widen_short_intervals(subject: Ints, start: Floats, stop: Floats, end: float = np.inf) -> None:
+def widen_short_intervals(
+    subject: Ints, start: Floats, stop: Floats, end: float = np.inf, kind: np.ndarray | None = None
+) -> None:
     """Lengthen, in place, the intervals that R would reject. No event is dropped.
 
     Rows are sorted by subject, then time. Later rows of the same subject give way as far as
-    they must, and none passes `end`.
+    they must, and none passes `end`. `kind` numbers rows from 0 up, such as by state, so that a
+    rare kind of row is not distorted without a warning.
     """
     if not len(stop):
         return
@@ -37,11 +40,16 @@ def widen_short_intervals(subject: Ints, start: Floats, stop: Floats, end: float
             "unit, censoring or an end of study."
         )
     short = np.flatnonzero(length < minimum)
-    if len(short) > 0.01 * len(stop):
+    share, of = len(short) / len(stop), "the intervals"
+    if kind is not None and share <= 0.01:
+        totals = np.bincount(kind)
+        counts = np.bincount(kind[short], minlength=len(totals))
+        share, of = np.max(counts / np.maximum(totals, 100)), "the stays in one state"
+    if share > 0.01:
         warn(
-            f"{len(short) / len(stop):.1%} of the intervals were shorter than {minimum:.2g} and "
-            "were widened to that, so that R can read them. This distorts the shortest times; "
-            "a larger shape avoids it."
+            f"{share:.1%} of {of} were shorter than {minimum:.2g} and were widened to that, so "
+            "that R can read them. This distorts the shortest times. A larger shape avoids it, "
+            "and so does censoring, where a few times are vastly longer than the rest."
         )
     touched = _push_later(subject, start, stop, short, minimum)
     _pull_earlier(subject, start, stop, touched[stop[touched] > end], minimum, end)

@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 from simcore.parts.arrays import Floats, Ints, allow_infinity
 from simcore.parts.covariate_table import table_values
 from simcore.parts.covariates import AnyCovariate, Bernoulli, Correlation, HazardRatios
-from simcore.parts.errors import InputError, choices
+from simcore.parts.errors import InputError, choices, warn
 from simcore.parts.limits import MAX_COVARIATES
 from simcore.parts.scenario import Scenario
 from simcore.parts.spec import FrozenDict, Named
@@ -100,6 +100,9 @@ def correlate(scenario: ScenarioWithCovariates, scores: Mapping[str, Floats]) ->
 def supplied_values(scenario: ScenarioWithCovariates, table: pd.DataFrame | None) -> Values:
     """The covariates that the user's table stands in for, a value per row of it."""
     supplied = table_values(scenario.covariates, table)
+    for name in supplied:
+        if scenario.covariates[name].per_cluster:
+            warn(f"{name} is taken from the table row by row, so it may vary within a cluster.")
     for correlation in scenario.correlations:
         if sum(name in supplied for name in correlation.between) == 1:
             first, second = correlation.between

@@ -54,7 +54,7 @@ def _one_line(text: str) -> str:
 def _name(text: str) -> str:
     if not text or text != text.strip():
         raise ValueError(f"a name cannot be empty, or begin or end with a space (got {text!r}).")
-    return text
+    return unicodedata.normalize("NFC", text)  # names address random streams
 
 
 def _not_a_switch(value: object) -> object:

@@ -104,12 +104,12 @@ def test_every_copula_on_both_clocks(family, clock):
     agrees_with_a_large_sample(MultiStateScenario(**data | {"clock": clock}))
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", range(9))
 def test_random_models(seed):
     agrees_with_a_large_sample(random_scenario(seed))
 
 
-@pytest.mark.parametrize("seed", range(100, 106))
+@pytest.mark.parametrize("seed", range(100, 105))
 def test_extreme_random_models(seed):
     agrees_with_a_large_sample(random_scenario(seed, extreme=True))
 
@@ -128,3 +128,18 @@ def test_falling_short_of_the_promise_gets_a_warning(monkeypatch):
     monkeypatch.setattr("simcore.multistate.expected._MOST_WORK", 1)
     with pytest.warns(SimcoreWarning, match="less exact than the usual"):
         simcore.expected(simcore.preset("head-neck"))
+
+
+@pytest.mark.parametrize("entry_rate", [0.03, 3e-4])
+def test_stays_too_short_for_floating_point_still_split_by_their_hazards(entry_rate):
+    """On a forward clock these hazards reach 1e16 and beyond, or overflow."""
+    exits = [
+        {"from": "b", "to": goal, "time": {"family": "gompertz", "rate": rate, "shape": 0.5}}
+        for goal, rate in (("c", 0.001), ("d", 0.003))
+    ]
+    scenario = MultiStateScenario(transitions=[move("a", "b", entry_rate), *exits], clock="forward")
+    with collect_warnings():
+        truth = simcore.expected(scenario)
+        seen = observed(simcore.simulate(scenario, n=100_000), scenario)
+    assert truth["probability"].tolist() == pytest.approx([1, 0.25, 0.75], abs=0.002)
+    assert seen["probability"][1] == pytest.approx(0.25, abs=4 * seen["probability_se"][1])

@@ -141,3 +141,9 @@ def test_latent_times_as_an_array():
         latent_times(times, 5, multipliers=[1, 2, 3])
     with pytest.raises(InputError, match="0 or more"):
         latent_times(times, 5, multipliers=-1)
+
+
+def test_a_tables_own_clusters_are_not_replaced_in_silence():
+    table = pd.DataFrame({"Cluster": [7, 7, 9], "treat": [0, 1, 1], "age": [50, 60, 70]})
+    with pytest.warns(SimcoreWarning, match="cluster column is not used"):
+        simcore.simulate(HEAD_NECK, covariates=table)

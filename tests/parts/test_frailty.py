@@ -47,7 +47,7 @@ def test_clusters_are_equal_given_or_random():
 
     assert sizes(10, clusters=3) == [4, 3, 3]
     assert sizes(10, sizes=[5, 2, 3]) == [5, 2, 3]
-    assert sizes(100, sizes=[5, 2, 3]) == [50, 20, 30]
+    assert sizes(100, sizes=np.array([5, 2, 3])) == [50, 20, 30]
     assert 0.001 < stats.chisquare(sizes(5000, clusters=50, sizes="random")).pvalue < 0.999
 
 
@@ -60,7 +60,7 @@ def test_clusters_are_equal_given_or_random():
         ({"sizes": "random"}, "need a number of clusters"),
         ({"sizes": [3, 0]}, "whole numbers above 0"),
         ({"sizes": [3, 4], "clusters": 3}, "3 clusters need as many sizes"),
-        ({"across_transitions": 1.5}, "correlation from -1 to 1"),
+        ({"across_transitions": 1.5}, "correlation above -1, up to 1"),
         ({"clusters": True}, "must be a whole number"),
     ],
 )

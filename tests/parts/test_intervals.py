@@ -39,3 +39,9 @@ def test_histories_stay_joined_and_within_the_study_and_barely_move(gaps):
     assert (start == np.where(np.diff(subject, prepend=-1), 0, np.roll(stop, 1))).all()
     assert stop.max() <= 3
     assert stop == pytest.approx(before, abs=3e-7 * len(stop))
+
+
+def test_a_rare_kind_of_row_is_not_distorted_in_silence():
+    subject, start, stop = rows(*[[0]] * 5, *[[0.5]] * 995)
+    with pytest.warns(SimcoreWarning, match="5.0% of the stays in one state"):
+        widen_short_intervals(subject, start, stop, kind=(subject < 100).astype(int))

@@ -67,6 +67,14 @@ def test_a_faulty_file_is_refused_by_name_and_cause(tmp_path, old, new, message)
         simcore.load(path)
 
 
+def test_both_spellings_of_an_accent_are_one_name():
+    one, other = (
+        HEAD_NECK.replace(covariates={**HEAD_NECK.covariates, name: HEAD_NECK.covariates["age"]})
+        for name in ("\u00e2ge", "a\u0302ge")
+    )
+    assert one == other
+
+
 def test_a_link_cut_off_anywhere_says_so():
     token = to_token(HEAD_NECK)
     for length in range(len(token)):

@@ -1,6 +1,7 @@
 """The tabs under the first screen."""
 
 import math
+from collections.abc import Callable
 
 import pandas as pd
 import streamlit as st
@@ -157,7 +158,7 @@ def clusters(editor: Page, view: Overview) -> None:
         st.caption(f"{len(spread):,} of the {scenario.cluster_count:,} clusters are shown.")
 
 
-VIEWS = {
+VIEWS: dict[str, Callable[[Page, Overview], None]] = {
     "State occupation": occupation,
     "Cumulative incidence": incidence,
     "By group": groups,
