@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import streamlit as st
+from starlette.formparsers import MultiPartParser
 
 from simcore.parts.errors import InputError
 from simcore.parts.scenario import Scenario
@@ -31,10 +32,14 @@ LINKS = {
     "mimic": "Match my study",
     "study": "Power and bias",
     "glossary": "Glossary",
+    "weibull": "Weibull forms",
 }
 LONGEST_TOKEN = 8000  # servers and proxies refuse longer addresses
 _SECONDS_IN_FLIGHT = 5
 _STYLE = (Path(__file__).parent / "style.css").read_text(encoding="utf-8")
+
+# Streamlit's server would write an upload of over 1 MB to a temporary file. 0 means never.
+MultiPartParser.spool_max_size = 0
 
 
 def script_of(page: str) -> str:
