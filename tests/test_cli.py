@@ -1,4 +1,5 @@
 import io
+import socket
 import subprocess
 import sys
 
@@ -85,6 +86,24 @@ def test_bad_input_exits_with_2_and_writes_nothing(run, tmp_path, line, message)
     assert (done.exit_code, done.stdout) == (2, "")
     assert message in done.stderr
     assert not list(tmp_path.iterdir())
+
+
+def test_the_app_listens_on_loopback_unless_told_otherwise(run, monkeypatch):
+    started = []
+    monkeypatch.setattr("streamlit.web.cli.main.main", lambda flags, **_: started.append(flags))
+    run("app")
+    run("app --host localhost")
+    assert "--server.address=127.0.0.1" in started[0]
+    assert "--browser.gatherUsageStats=False" in started[0]
+    assert "--server.address=localhost" in started[1]
+
+
+def test_a_port_in_use_is_named(run):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        port = taken.getsockname()[1]
+        done = run(f"app --port {port}")
+    assert done.exit_code == 2
+    assert f"port {port}" in done.stderr
 
 
 @pytest.mark.parametrize("arguments", ["--help", "presets"])

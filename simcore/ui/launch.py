@@ -1,11 +1,15 @@
 """Starts the app with its own settings, from any folder."""
 
+import os
+import socket
 import tomllib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from streamlit.web import cli
+
+from simcore.parts.errors import InputError
 
 
 def app_folder() -> Path:
@@ -22,10 +26,25 @@ def _flags(settings: Mapping[str, Any], prefix: str = "--") -> Iterator[str]:
             yield f"{prefix}{name}={value}"
 
 
-def launch(port: int | None) -> None:
+def _check_address(host: str, port: int) -> None:
+    try:
+        family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        socket.create_server((host, port), family=family).close()
+    except (OSError, TypeError) as error:
+        reason = os.strerror(code) if (code := getattr(error, "errno", 0) or 0) > 0 else "Not known"
+        raise InputError(
+            f"Cannot listen on {host}{f', port {port}' * bool(port)}. {reason}. "
+            "Give --host an address of this machine, and --port one that is free."
+        ) from None
+
+
+def launch(port: int | None, host: str | None = None) -> None:
     """Settings go as flags, which outrank any Streamlit settings in the user's own folder."""
     folder = app_folder()
     settings = tomllib.loads((folder / ".streamlit" / "config.toml").read_text(encoding="utf-8"))
+    server = settings["server"]
+    server["address"] = host or server["address"]
+    _check_address(server["address"], port or 0)
     if port is not None:
-        settings["server"]["port"] = port
+        server["port"] = port
     cli.main(["run", str(folder / "app.py"), *_flags(settings)], standalone_mode=False)
