@@ -1,0 +1,50 @@
+"""Installs simcore in a new environment outside the checkout, and uses it there.
+
+`python -m tests.install [SOURCE] [--python PYTHON]`. SOURCE is anything that pip takes, such as a
+git URL; by default it is a wheel built from this checkout.
+"""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from tests.app import driver
+
+ROOT = Path(__file__).parents[1]
+
+
+def run(*command, cwd):
+    return subprocess.run(command, cwd=cwd, check=True, stdout=subprocess.PIPE, text=True).stdout
+
+
+def check(source, python, folder):
+    scripts = folder / "env" / ("Scripts" if os.name == "nt" else "bin")
+    run(python, "-m", "venv", "env", cwd=folder)
+    if source is None:
+        run(scripts / "pip", "wheel", "--quiet", "--no-deps", ROOT, cwd=folder)
+        (source,) = folder.glob("simcore-*.whl")
+    run(scripts / "pip", "install", "--quiet", "--no-compile", source, cwd=folder)
+    where = run(scripts / "python", "-c", "import simcore; print(simcore.__file__)", cwd=folder)
+    assert Path(where).is_relative_to(folder), where
+
+    rows = run(scripts / "simcore", "simulate", "two-arm-trial", "--n", "5", cwd=folder).split()
+    assert [row.split(",")[0] for row in rows] == ["id", "1", "2", "3", "4", "5"]
+    with driver.chromium() as browser, driver.serve([scripts / "simcore"]) as server:
+        app = driver.App(browser, server)
+        for page in ["", *sorted(path.stem for path in ROOT.glob("pages/*.py"))]:
+            app.open(page)
+            assert not app.errors(), page
+            assert app.page.get_by_role("dialog").count() == 0, f"/{page} is not found"
+            print(f"/{page}: {app.page.locator('h1').first.inner_text()}")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("source", nargs="?")
+    parser.add_argument("--python", default=sys.executable)
+    os.environ.pop("PYTHONPATH", None)
+    with tempfile.TemporaryDirectory() as name:
+        check(**vars(parser.parse_args()), folder=Path(name).resolve())
