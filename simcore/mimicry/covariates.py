@@ -1,23 +1,16 @@
-"""Each subject's covariates: which columns they are, their distributions, and their effects."""
+"""Covariates' distributions, and their effects as columns of a design."""
 
 import math
-import re
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy.special import ndtri
 
-from simcore.mimicry.columns import Columns
-from simcore.mimicry.findings import Findings
-from simcore.mimicry.guessing import MOST_CODES, is_bookkeeping, may_be_outcome
-from simcore.mimicry.histories import Origin, is_first
 from simcore.mimicry.likelihood import Design
 from simcore.mimicry.rounding import rounded, significant
 from simcore.parts.arrays import Floats, Ints
-from simcore.parts.columns import as_labels, as_numbers, fold, refuse, require, try_yes_or_no
 from simcore.parts.covariates import (
     Bernoulli,
     Categorical,
@@ -26,12 +19,8 @@ from simcore.parts.covariates import (
     Normal,
     UniformCovariate,
 )
-from simcore.parts.dates import is_dates
-from simcore.parts.errors import InputError
-from simcore.parts.limits import MAX_COVARIATES
 
-_MOST_LEVELS, _MOST_NUMBERED_LEVELS = 50, 5
-_MOST_GUESSED = 20
+_MOST_NUMBERED_LEVELS = 5
 _PRIOR_SD = 4.0  # of a log hazard ratio, for a level or for a standard deviation of a measurement
 _RARELY = -2.0  # a score below which a covariate that is never negative may be drawn so
 _QUANTILES = np.linspace(0.01, 0.99, 99)
@@ -83,106 +72,8 @@ def hazard_ratios(variables: Sequence[Variable], effects: Floats) -> dict[str, A
     return found
 
 
-def read_covariates(
-    columns: Columns, origin: Origin, follow_up: Floats, taken: Collection[str], findings: Findings
-) -> tuple[list[Variable], tuple[str, ...]]:
-    """The covariates, and their columns. `taken` has the names that a data set needs for itself."""
-    table, used = findings.table, {name for _, name in columns.parts()}
-    guessing = columns.covariates is None
-    names = (
-        [n for n in table if n not in used] if columns.covariates is None else columns.covariates
-    )
-    if not guessing and len(names) > MAX_COVARIATES:
-        raise InputError(f"There are {len(names)} covariates; the limit is {MAX_COVARIATES}.")
-    variables: dict[str, Variable] = {}
-    for name in names:
-        if guessing and (may_be_outcome(name) or len(variables) == _MOST_GUESSED):
-            continue
-        column = table[name] if guessing else require(table, name)
-        try:
-            values, levels = _numbers_or_levels(column, MOST_CODES if guessing else _MOST_LEVELS)
-        except InputError:
-            if guessing:
-                continue
-            raise
-        own, changes = by_subject(values, origin)
-        if guessing and (len(changes) > 0.02 * len(own) or not _is_likely(own, follow_up)):
-            continue
-        if len(np.unique(own[~np.isnan(own)])) < 2:
-            findings.note(f"{name} is the same for all subjects at entry, and is left out.")
-            continue
-        findings.add("covariate changes over time", changes, name)
-        findings.add(
-            "missing covariate", origin.position[is_first(origin.subject)][np.isnan(own)], name
-        )
-        label = _short(name)
-        while label in taken or label in [variable.name for variable in variables.values()]:
-            label = f"{label[:50]}_covariate"
-        if label != name:
-            findings.note(f"The covariate {name} is named {label} in the scenario.")
-        variables[name] = _fitted(label, own, levels)
-    if guessing and (
-        rest := [name for name in names if name not in variables and not is_bookkeeping(name)]
-    ):
-        listed = ", ".join(rest[:15]) + f" and {len(rest) - 15} more" * (len(rest) > 15)
-        findings.note(f"Not used: {listed}. To use a column as a covariate, name it as one.")
-    return list(variables.values()), tuple(variables)
-
-
-def by_subject(values: Floats, origin: Origin) -> tuple[Floats, Ints]:
-    """Each subject's first known value, and the rows of the table in which it differs."""
-    values, own = values[origin.position], np.full(origin.subject[-1] + 1, np.nan)
-    known = np.flatnonzero(~np.isnan(values))
-    first = known[is_first(origin.subject[known])]
-    own[origin.subject[first]] = values[first]
-    return own, origin.position[known[values[known] != own[origin.subject[known]]]]
-
-
-def _short(name: str) -> str:
-    printable = "".join(letter if letter.isprintable() else " " for letter in name)
-    return " ".join(printable.split())[:60].strip() or "unnamed"
-
-
-def _numbers_or_levels(column: pd.Series, most: int) -> tuple[Floats, list[str]]:
-    if is_dates(column):
-        raise InputError(f"{column.name} holds dates. Give it as a number, such as an age or year.")
-    values, words = try_yes_or_no(column)
-    if not words.any() and not isinstance(column.dtype, pd.CategoricalDtype):
-        if (absurd := np.abs(values) > 1e30).any():
-            refuse(column, absurd, "a number below 1e30")
-        return values, []
-    codes, seen = pd.factorize(as_labels(column, merge_case=True))
-    if len(seen) > MOST_CODES and words.sum() < 0.2 * (codes >= 0).sum():
-        return as_numbers(column), []
-    if len(seen) > most:
-        raise InputError(
-            f"{column.name} has {len(seen):,} different values; a covariate can have {most} "
-            "levels. Group them, or leave it out."
-        )
-    labels = [_short(label) for label in seen]
-    levels = sorted(set(labels), key=_natural)
-    return np.array([*map(levels.index, labels), np.nan], dtype=float)[codes], levels
-
-
-def _natural(label: str) -> list[object]:
-    """Sorts stage 2 before stage 10."""
-    parts = re.split(r"([0-9]+)", fold(label))
-    return [int(part) if i % 2 else part for i, part in enumerate(parts)]
-
-
-def _is_likely(values: Floats, follow_up: Floats) -> bool:
-    """False for a column that is mostly empty, constant, a row number, or follow-up again."""
-    known = ~np.isnan(values)
-    distinct = np.unique(values[known])
-    if known.mean() < 0.5 or len(distinct) < 2:
-        return False
-    if len(distinct) == len(values) > 5 and (distinct % 1 == 0).all():
-        return bool(np.median(np.diff(distinct)) > 5)
-    times = follow_up[known]
-    return not (np.ptp(times) and abs(np.corrcoef(values[known], times)[0, 1]) > 0.9)
-
-
-def _fitted(name: str, values: Floats, levels: list[str]) -> Variable:
+def fitted_variable(name: str, values: Floats, levels: list[str]) -> Variable:
+    """The reference is the first level that is not rare."""
     known = values[~np.isnan(values)]
     distinct, counts = np.unique(known, return_counts=True)
     if not levels and distinct.tolist() == [0, 1]:

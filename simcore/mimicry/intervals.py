@@ -14,6 +14,7 @@ from simcore.parts.dates import DateOrder
 from simcore.parts.errors import InputError
 
 _ROUNDING = 1e-9  # times that differ by this share are one time, written twice
+_SERIAL_DATES = (20_000, 60_000)  # 1954 to 2064
 
 
 def read_rows(
@@ -83,6 +84,8 @@ def in_sequence(rows: pd.DataFrame, dated: bool, findings: Findings) -> pd.DataF
     if not dated:
         entry = entry.mask(rows["start"].isna().groupby(subject).transform("first"), 0)
         findings.add("first row starts after 0", rows["row"][is_first(subject) & (entry != 0)])
+        if entry.between(*_SERIAL_DATES).all():
+            findings.note("The times look like a spreadsheet's day numbers, and are read as days.")
     rows = rows.assign(start=rows["start"] - entry, stop=rows["stop"] - entry)
     later = ~is_first(subject)
     if later.any() and (rows["start"][later] == 0).mean() > 0.9 and _mostly_differ(rows):

@@ -7,7 +7,8 @@ import pandas as pd
 
 from simcore.mimicry.columns import Columns, spelled_as_in
 from simcore.mimicry.correlations import ordered_levels
-from simcore.mimicry.covariates import Variable, by_subject, read_covariates
+from simcore.mimicry.covariate_columns import by_subject, read_covariates
+from simcore.mimicry.covariates import Variable
 from simcore.mimicry.findings import Findings
 from simcore.mimicry.guessing import guess_columns
 from simcore.mimicry.histories import Origin, Spells, Stays
@@ -67,10 +68,11 @@ def read_study(table: pd.DataFrame, given: Columns, order: DateOrder | None = No
             taken = [*COUNTING_COLUMNS, *LONG_COLUMNS, *wide, "cluster"]
         else:
             columns = replace(columns, cluster="")
-        variables, names = read_covariates(columns, origin, histories.follow_up, taken, findings)
+        found = read_covariates(columns, origin, histories.follow_up, taken, findings)
     for caveat in caveats:
         findings.note(caveat)
     cluster = _clusters(plain[columns.cluster], origin) if columns.cluster else None
+    variables, names = list(found.values()), tuple(found)
     columns = replace(columns, covariates=names, cluster="" if cluster is None else columns.cluster)
     return Study(given, columns, histories, ordered_levels(variables), cluster, dated, findings)
 

@@ -68,7 +68,13 @@ def table():
 def test_only_likely_columns_are_guessed_and_a_missing_value_keeps_its_subject(table):
     study = read_study(table, Columns(stop="time"))
     assert study.columns.covariates == ("age", "sex", "grade")
-    assert "Not used: name, number, half, site, to." in study.findings.notes[-1]
+    for reason in (
+        "60 different values",
+        "number (numbers the",
+        "half (goes with",
+        "site (the same",
+    ):
+        assert reason in study.findings.notes[-1]
     assert study.variables[1].distribution.levels == {"Female": 0.75, "Male": 0.25}
     assert study.findings.as_table().iloc[0, :3].tolist() == [
         "missing covariate: age",
@@ -87,6 +93,7 @@ def test_named_covariates_are_renamed_or_refused_with_a_reason(table):
         read_study(table, Columns(stop="time", covariates=("name",)))
     table = table.astype({"age": object})
     table.loc[7, "age"] = "old"
+    assert "age (in data row 8, age is 'old')" in read_study(table, Columns()).findings.notes[-1]
     with pytest.raises(InputError, match="data row 8, age is 'old'"):
         read_study(table, Columns(stop="time", covariates=("age",)))
 
