@@ -1,5 +1,7 @@
 """The engine that hands batches to a Dask cluster."""
 
+import asyncio
+import logging
 import time
 import warnings
 from concurrent.futures import CancelledError
@@ -82,10 +84,20 @@ class Cluster:
 
     def close(self) -> None:
         if self._is_ours:
-            self._client.close()
+            log = logging.getLogger("distributed.client")
+            log.addFilter(_is_no_cancellation)
+            try:
+                self._client.close()
+            finally:
+                log.removeFilter(_is_no_cancellation)
         elif self._client.status == "running":
             with suppress(OSError):
                 self._client.cancel([self._plan, *self._futures])
+
+
+def _is_no_cancellation(record: logging.LogRecord) -> bool:
+    """Closing a client that is trying to reconnect makes Dask log a traceback."""
+    return not (record.exc_info and isinstance(record.exc_info[1], asyncio.CancelledError))
 
 
 def _connect(address: object) -> Any:

@@ -1,5 +1,6 @@
 """Engines, cancelling and resuming. Every scheduler and worker here listens on loopback only."""
 
+import logging
 import os
 import signal
 import socket
@@ -211,7 +212,9 @@ def dask_cluster(tmp_path):
         yield address, processes[0], processes[1:]
 
 
-def test_a_dask_cluster_that_loses_a_worker_gives_the_local_table(dask_cluster):
+def test_a_dask_cluster_that_loses_a_worker_gives_the_local_table(
+    dask_cluster, caplog, monkeypatch
+):
     address, scheduler, workers = dask_cluster
     seen = []
 
@@ -226,10 +229,12 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_local_table(dask_cluster):
     assert workers[0].wait() == -signal.SIGKILL
     assert_same(remote, simcore.study(SCENARIO, 80, MODELS, workers=1))
 
+    monkeypatch.setattr(logging.getLogger("distributed"), "handlers", [caplog.handler])
     with pytest.raises(InputError, match=r"connection to the Dask scheduler at .* was lost"):
         simcore.study(
             SCENARIO, 10_000, scheduler=address, progress=lambda at: at.done and scheduler.kill()
         )
+    assert "Traceback" not in caplog.text
 
 
 def test_an_unreachable_scheduler_gets_a_clear_error(monkeypatch):
