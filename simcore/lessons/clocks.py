@@ -9,7 +9,7 @@ from simcore.parts.arrays import Floats
 from simcore.parts.distributions import TimeDistribution
 from simcore.scenarios.run import simulate
 
-_YEARS, _SCALE, _CELLS = 6, 2, 720
+_YEARS, _SCALE, _CELLS, _TOP = 6, 2, 720, 3
 _TIME = Axis("Time since entry (years)", 0, _YEARS)
 _CLOCKS: dict[str, tuple[Colour, float]] = {"calendar": ("blue", 1.5), "gap": ("orange", 0.9)}
 
@@ -41,9 +41,10 @@ def work(seed: int, shape: float, subject: int) -> Result:
         resets = np.append(0, times if clock == "gap" else [])
         t = np.unique(np.concatenate([grid[1:], times, resets + 1e-6]))
         hazard = baseline.hazard(t - resets[np.searchsorted(resets, t) - 1])
+        at_events = np.minimum(hazard[np.searchsorted(t, times)], _TOP)  # so that none is lost
         own += [
             Marks(name, "line", t, hazard, colour, size=size),
-            Marks("", "dots", times, hazard[np.searchsorted(t, times)], colour, size=1.6 * size),
+            Marks("", "dots", times, at_events, colour, size=1.6 * size),
         ]
         mean = passed(events["stop"], grid) / SUBJECTS
         exact = (
@@ -56,7 +57,7 @@ def work(seed: int, shape: float, subject: int) -> Result:
             f"The hazard of subject {subject}",
             "A dot is an event. Watch the line just after it",
             _TIME,
-            Axis("Hazard (per year)", 0, 3),
+            Axis("Hazard (per year)", 0, _TOP),
             own,
         ),
         Panel(

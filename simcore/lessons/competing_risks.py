@@ -52,10 +52,10 @@ def work(seed: int, death: float, relapse: float) -> Result:
     ]
     figures = {"counted": counted[0, -1], "naive": naive[0, -1], "sum": naive[:, -1].sum()}
     text = (
-        f"By year {_YEARS}, {seen[0].sum()} of the {SUBJECTS:,} patients have relapsed: "
+        f"Of {SUBJECTS:,} patients, a total of {seen[0].sum()} relapse within {_YEARS} years: "
         f"**{counted[0, -1]:.0%}** (expected: {exact[0, -1]:.0%}). With the {seen[1].sum()} deaths "
         f"in remission censored, one minus Kaplan-Meier says **{naive[0, -1]:.0%}**. Do the same "
-        f"for death, and its two answers add up to {figures['sum']:.0%} of the patients."
+        f"for death, and the two curves add up to {figures['sum']:.0%} of the patients."
     )
     return Result(panels, figures, text, {FULL_PAGE: scenario})
 

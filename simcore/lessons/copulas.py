@@ -12,7 +12,7 @@ from simcore.lessons.picture import Axis, Marks, Panel, share_axis
 from simcore.scenarios.run import simulate
 
 _YEARS, _POINTS = 10, 400
-_SEEN_RATES = {"Relapse": 0.1, "Death": 0.2}
+_SEEN_RATES = {"Relapse": 0.075, "Death": 0.225}
 
 
 def work(seed: int, tau: float) -> Result:
@@ -35,7 +35,7 @@ def work(seed: int, tau: float) -> Result:
     panels = [
         Panel(
             "Both times, which no study sees",
-            f"{_POINTS} patients. Only the earlier time is observed",
+            "A dot is a patient. Only the earlier time is seen",
             Axis("Time to relapse (years)", 0, 20),
             Axis("Time to death (years)", 0, 20),
             [
@@ -58,12 +58,12 @@ def work(seed: int, tau: float) -> Result:
     ]
     figures = {"relapsed": seen["Relapse"][-1], "died": seen["Death"][-1], "hidden": hidden[-1]}
     text = (
-        f"By year {_YEARS}, **{figures['relapsed']:.0%}** are seen to relapse and "
-        f"**{figures['died']:.0%}** to die first. At every tau, {exact['Relapse'][-1]:.0%} and "
-        f"{exact['Death'][-1]:.0%} are expected. Yet **{hidden[-1]:.0%}** would relapse if none "
+        f"Within {_YEARS} years, **{figures['relapsed']:.0%}** are seen to relapse and "
+        f"**{figures['died']:.0%}** to die first (expected: {exact['Relapse'][-1]:.0%} and "
+        f"{exact['Death'][-1]:.0%}). Yet **{hidden[-1]:.0%}** would relapse if none "
         f"died (expected: {exact_hidden[-1]:.0%}). The hazards seen are $r$ = "
         f"{_SEEN_RATES['Relapse']:g} and $d$ = {_SEEN_RATES['Death']:g} a year, and the hidden "
-        f"rate of relapse that fits them is $\\lambda$ = {latent['Relapse']:.2f}."
+        f"rate of relapse that fits them is $\\lambda$ = {latent['Relapse']:.3f}."
     )
     return Result(panels, figures, text, {FULL_PAGE: scenario})
 

@@ -45,11 +45,11 @@ def work(seed: int, shape: float, median: float) -> Result:
     ]
     trend = "rises" if shape > 1 else "falls" if shape < 1 else "is constant"
     text = (
-        f"A hazard is events over time at risk. In year 1, {deaths[0]} people died in "
-        f"{exposure[0]:.0f} years at risk: **{rates[0]:.2f} a year**. In year {_LATE_YEAR}, "
-        f"{deaths[late]} died in {exposure[late]:.0f} years at risk: **{rates[late]:.2f} a year**. "
-        f"With a shape of {shape:g}, the true hazard {trend}. It is a rate and not a probability, "
-        "so it can exceed 1."
+        f"A hazard is events over time at risk. Year 1 had {deaths[0]} deaths in "
+        f"{exposure[0]:.0f} years at risk: **{rates[0]:.2f} a year**. Year {_LATE_YEAR} had "
+        f"{deaths[late]} deaths in {exposure[late]:.0f} years at risk: "
+        f"**{rates[late]:.2f} a year**. With a shape of {shape:g}, the true hazard {trend}. "
+        "It is a rate and not a probability, so it can exceed 1."
     )
     figures = {"early": rates[0], "late": rates[late]}
     return Result(panels, figures, text, {FULL_PAGE: scenario})

@@ -114,9 +114,11 @@ def heading(visit: Visit) -> None:
         st.title(visit.lesson.question, anchor=False)
         with st.container(horizontal=True, vertical_alignment="center", width="content"):
             step("Back", "chevron_left", -1)
-            with st.popover(f"Lesson {place + 1} of {len(names)}", key=f"lessons at {place}"):
+            # Its key changes with the lesson, so that it closes once another is chosen.
+            menu = st.popover(f"Lesson {place + 1} of {len(names)}", key=f"lessons at {place}")
+            with menu.container(gap="xsmall", key="lesson-list"):
                 for name in names:
-                    link(name)
+                    link(name, f"**{numbered(name)}**" if name == visit.lesson.name else None)
             step("Next", "chevron_right", 1)
     for mistake in visit.mistakes:
         st.warning(plain(mistake))

@@ -227,7 +227,7 @@ def test_every_tau_gives_the_same_observed_data(tau):
     assert stats.kendalltau(*hidden).statistic == pytest.approx(tau, abs=0.02)
     edges = np.linspace(0, 10, 11)
     seen = [np.histogram(data.stop[data["to"] == to], edges)[0] for to in ("Relapse", "Death")]
-    law = [*np.outer([1 / 3, 2 / 3], -np.diff(np.exp(-0.3 * edges))).ravel(), math.exp(-3)]
+    law = [*np.outer([1 / 4, 3 / 4], -np.diff(np.exp(-0.3 * edges))).ravel(), math.exp(-3)]
     counts = [*np.ravel(seen), (data.status == 0).sum()]
     assert stats.chisquare(counts, 20_000 * np.array(law)).pvalue > 0.001
 
