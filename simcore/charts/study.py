@@ -230,7 +230,7 @@ def forest(rows: pd.DataFrame, ends: Ends, titles: Titles) -> alt.TopLevelMixin:
 
 
 def _ratio_ticks(low: float, high: float) -> list[float]:
-    if high / low < 3:
+    if high / low < 5:
         step = 10.0 ** math.floor(math.log10((high - low) / 2))
         step *= next(size for size in (1, 2, 5) if (high - low) / (size * step) <= 10)
         ticks = [round(k * step, 12) for k in range(int(low / step), int(high / step) + 2)]

@@ -115,6 +115,7 @@ def size_table(tests: pd.DataFrame, fields: Sequence[str], wanted: float) -> pd.
 
 
 def _size_by_formula(group: pd.DataFrame, wanted: float, level: float) -> float:
+    group = group[group["n"] == group["n"].max()]  # a small sample overstates R²
     per_subject = (group["events"] / group["n"]).mean() * group["variance"].mean()
     information = per_subject * (1 - group["r_squared"].mean()) * group["truth"].iloc[0] ** 2
     return (ndtri(wanted) - ndtri(level / 2)) ** 2 / information if information > 0 else math.nan

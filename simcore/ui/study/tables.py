@@ -151,7 +151,8 @@ def power(result: StudyResult, plan: Plan, form: Form, term: str) -> None:
     _show(shown, {name.capitalize(): MEANINGS[name] for name in names})
     st.caption(
         "Both formulas take events as independent and the hazard ratio as constant. The "
-        "exponential one is for a yes-or-no term, and ignores the other terms."
+        "exponential one is for a yes-or-no term, and ignores the other terms. Both are rough "
+        "for a term that changes over follow-up."
     )
 
 
