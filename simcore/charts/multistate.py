@@ -2,6 +2,7 @@
 
 import math
 import textwrap
+import zlib
 from collections.abc import Mapping, Sequence
 
 import altair as alt
@@ -29,7 +30,9 @@ def state_diagram(
         )
         return '"' + "\\n".join(safe) + '"'
 
-    number = {name: i for i, name in enumerate(states)}
+    # The browser would morph each shape that kept its name, which takes longer than the page.
+    version = zlib.crc32(repr((states, moves)).encode())
+    number = {name: f"s{i}_{version}" for i, name in enumerate(states)}
     lines = [
         "digraph { bgcolor=transparent; ranksep=0.45; nodesep=0.15; pad=0.05",
         'node [shape=box, style="rounded,filled", penwidth=1.5, margin=0.06]',

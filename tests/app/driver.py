@@ -23,6 +23,9 @@ _QUIET = [
     "--disable-component-update",
     "--disable-sync",
 ]
+# Spinners and skeletons would keep the browser painting for as long as the server works.
+_STILL = """addEventListener('DOMContentLoaded', () => document.head.insertAdjacentHTML('beforeend',
+    '<style>* { animation: none !important; transition: none !important }</style>'))"""
 expect.set_options(timeout=PATIENCE)
 
 
@@ -86,6 +89,7 @@ class App:
         size = {"width": width, "height": height}
         self.context = browser.new_context(viewport=size, color_scheme=theme)
         self.context.set_default_timeout(PATIENCE)
+        self.context.add_init_script(_STILL)
         self.page = self.context.new_page()
         self.main = self.page.get_by_test_id("stMain")
         self.requested = []

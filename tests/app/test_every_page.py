@@ -18,9 +18,6 @@ TITLES = {
     **{f"{entry.kind}?preset={name}": entry.title for name, entry in catalogue().items()},
     "": None,
 }
-# Spinners and skeletons would keep the browser painting for as long as the server works.
-STILL = """addEventListener('DOMContentLoaded', () => document.head.insertAdjacentHTML('beforeend',
-    '<style>* { animation: none !important; transition: none !important }</style>'))"""
 
 
 @pytest.fixture(scope="module")
@@ -28,7 +25,6 @@ def tab(browser):
     """One tab for all links, since a new one spends seconds on Streamlit's scripts."""
     with driver.serve() as address:
         tab = driver.App(browser, address, width=390, height=600)
-        tab.context.add_init_script(STILL)
         tab.faults = []
         tab.page.on("pageerror", lambda error: tab.faults.append(error.message))
         yield tab
