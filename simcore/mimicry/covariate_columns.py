@@ -86,7 +86,7 @@ def _guessed(
 
 def _doubt(column: pd.Series, origin: Origin, follow_up: Floats) -> str:
     """Why a column is no likely covariate, if it is not."""
-    if may_be_outcome(str(column.name)):
+    if may_be_outcome(column):
         return "named like a time, a status or an id"
     try:
         values, levels = _numbers_or_levels(column)

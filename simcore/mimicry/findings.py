@@ -17,6 +17,7 @@ RULES = {
     "after the terminal event": _LEFT_OUT,
     "no state": _LEFT_OUT,
     "no status": "Read as no event.",
+    "event that leads to no other state": "Read as no event.",
     "no start": "Starts where the subject's last row ended, or at 0.",
     "first row starts after 0": "Time is counted from the subject's first start.",
     "overlap": "The shared time counts once, and every event is kept.",

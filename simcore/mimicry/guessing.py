@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from simcore.mimicry.columns import ROLES, Columns, StateColumns
-from simcore.parts.columns import as_numbers, fold, is_numbers, is_status
+from simcore.parts.columns import fold, is_numbers, is_status, try_numbers
 from simcore.parts.dates import as_days, is_dates
 from simcore.parts.errors import InputError, collect_warnings
 
@@ -53,10 +53,13 @@ def is_bookkeeping(name: str) -> bool:
     return bool(_BOOKKEEPING.fullmatch(name))
 
 
-def may_be_outcome(name: str) -> bool:
-    """Whether a name is that of a time, a status or bookkeeping, and so of no likely covariate."""
+def may_be_outcome(column: pd.Series) -> bool:
+    """Whether it is named like a time, a status or bookkeeping, and so of no likely covariate."""
     usual = "|".join([*_ID, *_START, *_STOP[:5], *_STATUS[:2], *_TERMINAL, "followup"])
-    words = re.search(r"(?i)time$|^time|date|stat$|event|^cens|[_.]status$", name)
+    name = str(column.name)
+    words = re.search(r"(?i)time$|^time|date|event|^cens", name)
+    if re.search("(?i)stat(us)?$", name) and is_status(column):
+        return True
     return bool(words or is_bookkeeping(name) or re.fullmatch(usual, squeezed(name)))
 
 
@@ -186,7 +189,7 @@ def _moments(column: pd.Series) -> np.ndarray:
     if column.dtype.kind == "m":
         return (column / pd.Timedelta(days=1)).to_numpy(float)
     if not is_dates(column):
-        return as_numbers(column)
+        return try_numbers(column)[0]
     for order in ("dmy", "mdy"):
         try:
             return as_days([column], order)[0]

@@ -18,6 +18,7 @@ FEW_SUBJECTS = 30
 FEWEST_EVENTS = 5  # behind a shape, a piece or a median, so that none describes one patient
 _EVENTS_PER_EFFECT = 3
 _EVENTS_COMPARED = 12_000  # a larger table's families are compared on a part of it
+_OTHERS_MUST_GAIN = 6.0
 _CELLS = 100
 _MOST_PIECES = 40
 _LEAST_GAIN = 5e-4  # of a break, per event, so that a large table gets no more than it needs
@@ -68,6 +69,16 @@ def smooth_fits(model: Model, position: int, data: Sequence[AtRisk], design: Des
     return [plain, *(fit(plain.changed(position, time=time), data, design) for time in starts)]
 
 
+def best_smooth(fits: Sequence[Model], position: int, penalty: float) -> Model:
+    """Families can be all but alike where the data lie. Then the familiar one is taken."""
+
+    def price(model: Model) -> float:
+        familiar = model.hazards[position].time.family in ("exponential", "weibull")
+        return model.criterion(penalty) + (0 if familiar else _OTHERS_MUST_GAIN)
+
+    return min(fits, key=price)
+
+
 def piecewise_fit(
     model: Model, position: int, data: Sequence[AtRisk], design: Design, penalty: float
 ) -> list[Model]:
@@ -81,11 +92,9 @@ def piecewise_fit(
 def best_baseline(
     model: Model, position: int, data: Sequence[AtRisk], design: Design, penalty: float
 ) -> Model:
-    def price(candidate: Model) -> float:
-        return candidate.criterion(penalty)
-
-    simple = min(smooth_fits(model, position, data, design), key=price)
-    return min([simple, *piecewise_fit(simple, position, data, design, penalty)], key=price)
+    simple = best_smooth(smooth_fits(model, position, data, design), position, penalty)
+    pieces = piecewise_fit(simple, position, data, design, penalty)
+    return min([simple, *pieces], key=lambda found: found.criterion(penalty))
 
 
 def best_pieces(rows: AtRisk, multipliers: Floats, price: float) -> Piecewise | None:

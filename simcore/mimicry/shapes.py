@@ -71,7 +71,9 @@ def _read_moves(columns: Columns, order: DateOrder | None, findings: Findings) -
     quiet = [i for i, name in enumerate(seen) if fold(name).startswith("cens") and i not in state]
     goal = np.where(np.isin(goal, quiet) | (goal == state), CENSORED, goal)
     if columns.status:
-        goal = np.where(read_flags(columns.status, findings), goal, CENSORED)
+        moved = read_flags(columns.status, findings)
+        findings.add("event that leads to no other state", np.flatnonzero(moved & (goal < 0)))
+        goal = np.where(moved, goal, CENSORED)
     usual = _usual_order(state, goal, len(seen), quiet)
     rank = np.full(len(seen) + 1, CENSORED)
     rank[usual] = np.arange(len(usual))

@@ -20,6 +20,8 @@ from simcore.parts.arrays import Ints
 from simcore.parts.errors import InputError
 from simcore.parts.limits import MAX_STATES
 
+_RARE_START = 0.1  # a state in which so few begin, perhaps by a misspelling, is not the first
+
 
 def check_state_count(count: int) -> None:
     if count > MAX_STATES:
@@ -86,7 +88,8 @@ def _linked(rows: pd.DataFrame, findings: Findings) -> pd.DataFrame:
 
 def _from_one_state(rows: pd.DataFrame, findings: Findings) -> pd.DataFrame:
     firsts = rows[is_first(rows["subject"])]
-    root = firsts["state"].min()
+    counts = firsts["state"].value_counts()
+    root = counts.index[counts >= _RARE_START * counts.max()].min()
     late = firsts[firsts["state"] != root]
     if late.empty:
         return rows

@@ -10,6 +10,7 @@ from simcore.mimicry.follow_up import Censorings
 from simcore.mimicry.histories import CENSORED, Stays
 from simcore.mimicry.likelihood import Design, Hazard, Model, fit
 from simcore.mimicry.selection import (
+    best_smooth,
     compared_part,
     first_guess,
     piecewise_fit,
@@ -43,7 +44,7 @@ class _Exit:
         self.part, self.part_design = compared_part(rows, design)
         start = Model((first_guess(self.part, design),))
         fits = smooth_fits(start, 0, [self.part], self.part_design)
-        self.simple = min(fits, key=lambda model: model.criterion(schwarz(self.part)))
+        self.simple = best_smooth(fits, 0, schwarz(self.part))
 
     def best(self, penalty: float | None) -> tuple[float, Model]:
         """The criterion and the model. None for a penalty is BIC's; one below 1 asks for pieces."""

@@ -292,3 +292,13 @@ def test_any_rows_are_either_used_or_reported(cells):
     assert (own.start[~later] == 0).all()
     events = (own.goal >= 0).sum() if isinstance(own, Stays) else own.event.sum()
     assert 0 <= table["status"].sum() - events <= study.findings.left_out
+
+
+def test_a_misspelt_state_does_not_become_the_first():
+    lines = [f"{i},well,dead,0,{i},1" for i in range(1, 20)]
+    study = read(
+        " ".join(["id,from,to,start,stop,status", *lines, "20,wel,dead,0,5,1 21,well,,0,2,1"])
+    )
+    assert study.histories.names == ("well", "wel", "dead")
+    assert problems(study)["starts in a later state"] == "line 21"
+    assert problems(study)["event that leads to no other state"] == "line 22"

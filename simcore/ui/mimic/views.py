@@ -8,6 +8,7 @@ import streamlit as st
 from simcore.analysis.examples import EXAMPLES
 from simcore.charts import mimic as charts
 from simcore.mimicry import report
+from simcore.mimicry.multistate import COPULA_NOTE
 from simcore.mimicry.study import Study
 from simcore.multistate.model import MultiStateScenario
 from simcore.parts.errors import InputError, collect_warnings
@@ -88,6 +89,8 @@ def resemblance(twin: Twin) -> None:
         _grid(report.figures_in_words(result.table), 15)
         if isinstance(scenario, MultiStateScenario):
             st.caption(f"Medians are of the stays seen to end in that move. {report.WORST_TIME}")
+            if len(scenario.transitions) > 1:
+                st.caption(COPULA_NOTE)
 
 
 def onward(twin: Twin) -> None:
@@ -105,7 +108,8 @@ def onward(twin: Twin) -> None:
 
 def fitted(twin: Twin) -> None:
     _grid(report.models_in_words(twin.result.models))
-    notes = [note for note in twin.result.notes if note not in twin.study.findings.notes]
+    shown = [COPULA_NOTE, *twin.study.findings.notes]
+    notes = [note for note in twin.result.notes if note not in shown]
     if notes:
         st.markdown("\n".join(f"- {plain(note)}" for note in notes))
 
