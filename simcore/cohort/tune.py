@@ -10,12 +10,11 @@ from simcore.cohort.expected import expected_exits
 from simcore.cohort.model import CohortScenario
 from simcore.cohort.own_table import OwnTable, read_own_table
 from simcore.cohort.times import Target
-from simcore.parts.arrays import TINY
 from simcore.parts.distributions import TimeDistribution
 from simcore.parts.errors import InputError
 from simcore.parts.scenario import TuneResult
+from simcore.parts.tuning import are_met, tune_result
 
-_TOLERANCE = 0.01
 _STEPS = (0.5, 2, 6, 15, 40, 120, 320)  # in log cumulative hazard
 
 
@@ -91,7 +90,7 @@ def _result(
     scenario: CohortScenario, own: OwnTable | None, target: Target
 ) -> TuneResult[CohortScenario]:
     share = expected_exits(scenario, own).statistics()[target.statistic]
-    met = abs(share / target.value - 1) <= _TOLERANCE
-    row = {"statistic": target.statistic, "target": target.value, "expected": share, "met": met}
-    criterion = math.log(target.value / max(share, TINY)) ** 2
-    return TuneResult(scenario, criterion, met, pd.DataFrame([row]))
+    table = pd.DataFrame(
+        [{"statistic": target.statistic, "target": target.value, "expected": share}]
+    )
+    return tune_result(scenario, table.assign(met=are_met))

@@ -103,14 +103,19 @@ def integrate(block: Block, visit: Visit, edges: Floats, follow: list[int]) -> O
     multipliers, origin = block.on_entry(visit.multipliers, visit.entry.time)
     for first in range(0, size, step):
         span = slice(first, first + step)
-        lengths, cells = _node_masses(block, visit, edges, span, multipliers, origin)
+        lengths, first_exits = _first_exits(block, visit, edges, span, multipliers, origin)
         weights = visit.entry.weight[span].reshape(spanned, 1, -1)
-        sums = weights @ cells.reshape(exits + 1, spanned, -1, len(edges) - 1)
-        masses[first // each :][:spanned] += sums[:, :, 0].swapaxes(0, 1)
-        for i, exit in enumerate(follow):
-            chances[i, span], stays[i, span] = _one_stay(
-                lengths, cells[exit], visit.uniforms[1, span]
-            )
+        into = masses[first // each :][:spanned].swapaxes(0, 1)
+        if len(lengths) == 1 and exits not in follow:  # censoring is alike for all: add up first
+            sums = _weighted(first_exits, weights)
+            into += _censored(block, lengths, sums, weights.sum(axis=2))
+            cells = first_exits[follow] * _chances_followed(block, lengths)[0]
+        else:
+            cells = _censored(block, lengths, first_exits, 1.0)
+            into += _weighted(cells, weights)
+            cells = cells[follow]
+        for i, row in enumerate(cells):
+            chances[i, span], stays[i, span] = _one_stay(lengths, row, visit.uniforms[1, span])
     flows = {}
     for exit, chance, stay in zip(follow, chances, stays, strict=True):
         hazard = block.hazard_of(exit, multipliers[exit], origin + stay) if exit < exits else None
@@ -119,29 +124,43 @@ def integrate(block: Block, visit: Visit, edges: Floats, follow: list[int]) -> O
     return Outcome(block, edges, masses / each, entered, flows)
 
 
-def _node_masses(
+def _first_exits(
     block: Block, visit: Visit, edges: Floats, span: slice, multipliers: Floats, origin: Floats
 ) -> tuple[Floats, Floats]:
-    """Each node's grid, cut at the end of study, and its chances by exit, node and cell."""
+    """Each node's grid, cut at the end of study, and its uncensored chances by exit and cell."""
     entry, incoming = visit.entry.time[span, None], visit.entry.hazard
     lengths = edges[None]
     if incoming is not None and np.isfinite(block.end):
         lengths = np.minimum(lengths, np.maximum(block.end - entry, 0))
     clock = origin[span, None] + lengths if block.forward else lengths
-    exits = block.copula.first_exits(
+    return lengths, block.copula.first_exits(
         block.hazards(multipliers[:, span, None], clock),
         None if incoming is None else incoming[span, None],
         visit.uniforms[2:, span, None],
     )
-    cells = np.empty((len(exits) + 1, *exits.shape[1:]))
-    if block.censoring is None:
-        cells[:-1], cells[-1] = exits, 0
-        return lengths, cells
-    followed = np.exp(-block.censoring.cumulative_hazard(lengths))
-    np.multiply(exits, (followed[:, 1:] + followed[:, :-1]) / 2, out=cells[:-1])
-    left = exits.sum(axis=0)
-    cells[-1] = np.maximum(1 - np.cumsum(left, axis=1) + left / 2, 0) * -np.diff(followed)
-    return lengths, cells
+
+
+def _weighted(cells: Floats, weights: Floats) -> Floats:
+    """Sums over the nodes of each replicate."""
+    return (weights @ cells.reshape(len(cells), len(weights), -1, cells.shape[-1]))[:, :, 0]
+
+
+def _chances_followed(block: Block, lengths: Floats) -> tuple[Floats, Floats]:
+    """For each cell, the chance of being still followed in it, and of being censored in it."""
+    hazard = block.censoring.cumulative_hazard(lengths) if block.censoring else 0 * lengths
+    followed = np.exp(-hazard)
+    return (followed[:, 1:] + followed[:, :-1]) / 2, -np.diff(followed)
+
+
+def _censored(block: Block, lengths: Floats, exits: Floats, present: Floats | float) -> Floats:
+    """The exits that are seen, and last the censoring of those who are still there."""
+    followed, lost = _chances_followed(block, lengths)
+    cells = np.zeros((len(exits) + 1, *exits.shape[1:]))
+    np.multiply(exits, followed, out=cells[:-1])
+    if block.censoring:
+        left = exits.sum(axis=0)
+        cells[-1] = np.maximum(present - np.cumsum(left, axis=1) + left / 2, 0) * lost
+    return cells
 
 
 def _one_stay(lengths: Floats, cells: Floats, uniform: Floats) -> tuple[Floats, Floats]:

@@ -14,6 +14,7 @@ from simcore.parts.distributions import Gompertz, TimeDistribution
 
 MET = 0.004
 _CELLS = 40
+_NEARBY = 0.1
 # A state has more parameters than targets. A weak pull toward the start picks among the solutions.
 _PULL_ON_LEVEL, _PULL_ON_BEND = 1e-3, 3e-3
 
@@ -99,9 +100,15 @@ def minimise(
             latest[key] = np.append(off(moved(step)), pull * step)
         return latest[key]
 
+    known: list[Floats] = []
+
     def slopes(step: Floats) -> Floats:
-        here = residuals(step)
-        return np.transpose([(residuals(step + 1e-6 * e) - here) * 1e6 for e in np.eye(len(step))])
+        """Those found nearby still serve, and they are most of the work."""
+        if not known or np.abs(step - known[0]).max() > _NEARBY:
+            here = residuals(step)
+            changes = [residuals(step + 1e-6 * e) - here for e in np.eye(len(step))]
+            known[:] = step.copy(), np.transpose(changes) * 1e6
+        return known[1].copy()
 
     bounds = np.minimum(low - start, 0), np.maximum(high - start, 0)
     found = least_squares(

@@ -6,8 +6,7 @@ import pandas as pd
 from simcore.multistate.expected import Population
 from simcore.multistate.model import MultiStateScenario
 from simcore.parts.errors import InputError
-
-TOLERANCE = 0.01
+from simcore.parts.tuning import TOLERANCE, are_met
 
 
 def listed_targets(scenario: MultiStateScenario) -> list[tuple[int, str, float]]:
@@ -61,12 +60,4 @@ def compare(scenario: MultiStateScenario, truth: Population) -> pd.DataFrame:
         ],
         columns=["from", "to", "measure", "target", "expected"],
     )
-    return table.assign(met=np.abs(table["expected"] / table["target"] - 1) <= TOLERANCE)
-
-
-def criterion(table: pd.DataFrame) -> float:
-    """Infinite if a transition with a target never happens, or has no mean."""
-    expected = table["expected"].to_numpy(float)
-    if not (expected > 0).all():
-        return np.inf
-    return float(np.sum((np.log(table["target"].to_numpy(float)) - np.log(expected)) ** 2))
+    return table.assign(met=are_met)

@@ -16,11 +16,12 @@ from simcore.multistate.nodes import Nodes, make_nodes
 from simcore.multistate.quadrature import Outcome, Visit, walk
 from simcore.multistate.search import all_handles, search, typical_stays
 from simcore.multistate.solving import MET, Handle, fitted_grid, minimise, misses, solve
-from simcore.multistate.targets import check_targets, compare, criterion
+from simcore.multistate.targets import check_targets, compare
 from simcore.parts.arrays import Floats
 from simcore.parts.distributions import TimeDistribution
 from simcore.parts.errors import collect_warnings, warn
 from simcore.parts.scenario import TuneResult
+from simcore.parts.tuning import tune_result
 
 _NODES = 256
 _ROUNDS = 6
@@ -41,7 +42,7 @@ def tune(
         with collect_warnings() as caveats:
             full = population(current, table)
         report = compare(current, full)
-        result = TuneResult(current, criterion(report), bool(report["met"].all()), report)
+        result = tune_result(current, report)
         stalled = attempt > 1 and result.criterion >= 0.95 * tried[-1][0].criterion
         tried.append((result, caveats))
         if stalled or np.allclose(report["expected"], report["target"], _GOOD_ENOUGH, 0):

@@ -26,6 +26,11 @@ def log_expm1(x: Floats) -> Floats:
     return x + np.log(-np.expm1(-x))
 
 
+def decay(x: Floats) -> Floats:
+    """exp(-x), but never below 1e-130, since processors are slow with numbers near underflow."""
+    return np.exp(np.maximum(-x, -300))
+
+
 def apportion(shares: Floats, total: int) -> Ints:
     """Whole numbers in proportion to `shares` that add up to `total`, by largest remainder."""
     quotas = shares / shares.sum() * total

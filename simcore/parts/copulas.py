@@ -17,7 +17,7 @@ from pydantic import Field, model_validator
 from scipy.optimize import brentq
 from scipy.special import exprel, log_ndtr, ndtri_exp, spence
 
-from simcore.parts.arrays import TINY, Floats, Ints, allow_infinity, log1mexp, log_expm1
+from simcore.parts.arrays import TINY, Floats, Ints, allow_infinity, decay, log1mexp, log_expm1
 from simcore.parts.orthants import conditional, draw_above, log_orthant
 from simcore.parts.spec import Slider, Spec, parameter
 from simcore.parts.streams import Stream
@@ -104,7 +104,7 @@ class _Archimedean(Copula):
     @allow_infinity
     def first_exits(self, hazards: Floats, incoming: Floats | None, uniforms: Floats) -> Floats:
         log_survival = self._log_survival(hazards, incoming)
-        survival = np.exp(np.minimum(log_survival - log_survival[:, :1], 0))
+        survival = decay(np.maximum(log_survival[:, :1] - log_survival, 0))
         drop = np.maximum(survival[:, :-1] - survival[:, 1:], 0)
         if len(hazards) == 1:
             return drop[None]
@@ -112,7 +112,7 @@ class _Archimedean(Copula):
         slope = self._log_slope(hazards[..., :-1] + growth / 2)
         if isinstance(slope, np.ndarray):
             slope = np.where(growth > 0, slope, -1 / TINY)
-            growth *= np.exp(slope - slope.max(axis=0))
+            growth *= decay(slope.max(axis=0) - slope)
         growth *= drop / np.maximum(growth.sum(axis=0), TINY)
         return growth
 
@@ -200,9 +200,9 @@ class Clayton(_WithTheta):
         theta, top = self._theta, _largest(hazards)
         if len(hazards) == 1:
             return theta * top
-        total = (1 - len(hazards)) * np.exp(-theta * top)
+        total = (1 - len(hazards)) * decay(theta * top)
         for row in hazards:
-            total += np.exp(theta * (row - top))
+            total += decay(theta * (top - row))
         return theta * top + np.log(total)
 
     @allow_infinity

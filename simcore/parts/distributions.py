@@ -138,7 +138,7 @@ class _PowerOfTime(TimeDistribution):
 
     @property
     def _shape(self) -> float:
-        return getattr(self, "shape", 1.0)
+        return self.__dict__.get("shape", 1.0)
 
     @property
     def _log_scale(self) -> float:

@@ -4,16 +4,15 @@ import math
 from dataclasses import dataclass
 from itertools import pairwise
 
-import numpy as np
 import pandas as pd
 
 from simcore.parts.errors import InputError
+from simcore.parts.tuning import TOLERANCE, are_met
 from simcore.recurrent.curves import Curves
 from simcore.recurrent.expected import Value, count_at, summarise
 from simcore.recurrent.model import RecurrentScenario, Target
 
 QUANTITIES = tuple(name for name in Target.model_fields if name not in ("mean_function", "locked"))
-TOLERANCE = 0.01
 
 
 @dataclass(frozen=True)
@@ -45,15 +44,8 @@ def compare(aims: list[Aim], values: list[Value]) -> pd.DataFrame:
         ],
         columns=["quantity", "time", "target", "expected", "source"],
     )
-    table.insert(4, "met", (table["expected"] / table["target"] - 1).abs() <= TOLERANCE)
+    table.insert(4, "met", are_met(table))
     return table
-
-
-def criterion(table: pd.DataFrame) -> float:
-    """Infinite if an expected value is 0 or is not reached."""
-    if not (table["expected"] > 0).all():
-        return math.inf
-    return float((np.log(table["target"] / table["expected"]) ** 2).sum())
 
 
 def check_targets(scenario: RecurrentScenario) -> None:

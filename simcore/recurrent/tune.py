@@ -16,6 +16,7 @@ from simcore.parts.arrays import Floats
 from simcore.parts.distributions import Exponential
 from simcore.parts.errors import InputError, collect_warnings
 from simcore.parts.scenario import TuneResult
+from simcore.parts.tuning import TOLERANCE, tune_result
 from simcore.recurrent.births import birth_moments
 from simcore.recurrent.curves import Curves
 from simcore.recurrent.expected import caution, population, summarise
@@ -24,12 +25,10 @@ from simcore.recurrent.model import RecurrentScenario
 from simcore.recurrent.reference import Budget
 from simcore.recurrent.search import FAR, Search
 from simcore.recurrent.targets import (
-    TOLERANCE,
     Aim,
     aims_of,
     check_targets,
     compare,
-    criterion,
     values_for,
 )
 
@@ -117,7 +116,7 @@ def tune(
     tuned = RecurrentScenario.parse(best.scenario.to_dict())
     caution(tuned, summarise(tuned, best.curves))
     compared = compare(aims, values_for(tuned, best.curves, aims))
-    return TuneResult(tuned, criterion(compared), bool(compared["met"].all()), compared)
+    return tune_result(tuned, compared)
 
 
 def _attempts(aims: list[Aim], free: list[str]) -> Iterator[list[str]]:

@@ -154,6 +154,13 @@ def test_a_mean_is_right_in_a_heavy_tail():
     assert time.median * (np.pi / 1.5) / np.sin(np.pi / 1.5) == pytest.approx(10, rel=0.01)
 
 
+def test_censoring_makes_any_mean_finite():
+    time = {"family": "loglogistic", "median": 5, "shape": 0.3, "locked": ["shape"]}
+    result = simcore.tune(rivals({"probability": 0.5, "mean": 3}, time=time))
+    assert result.converged
+    assert criterion_in_a_sample(result.scenario, 400_000) < 1e-3
+
+
 def test_an_infinite_mean_is_never_called_met(monkeypatch):
     monkeypatch.setattr("simcore.multistate.expected._MOST_WORK", 1e7)
     frail = single({"family": "exponential", "scale": 1}, {"mean": 10}, frailty={"variance": 1.5})
