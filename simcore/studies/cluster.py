@@ -29,7 +29,7 @@ class Cluster:
             import distributed
         except ImportError:
             raise InputError(
-                'A scheduler needs Dask. Install it with: pip install "simcore[cluster]"'
+                'A scheduler needs Dask. Install it with: pip install "dask[distributed]"'
             ) from None
         work = packed(plan)
         self._is_ours = not isinstance(scheduler, distributed.Client)

@@ -71,7 +71,11 @@ class Processes:
         return self._count
 
     def submit(self, setting: int, replicates: list[int]) -> Future[Any]:
-        return self._threads.submit(self._ask, json.dumps([setting, replicates]).encode() + b"\n")
+        request = json.dumps([setting, replicates]).encode() + b"\n"
+        try:
+            return self._threads.submit(self._ask, request)
+        except RuntimeError as error:  # Python is exiting, or has no thread to spare
+            raise InputError(f"The study cannot go on: {error}.") from None
 
     def result(self, future: Future[Any]) -> Any:
         return future.result()

@@ -253,7 +253,7 @@ def test_what_is_no_address_is_refused_before_any_connection(address, monkeypatc
         simcore.study(SCENARIO, 2, scheduler=address)
 
 
-def test_without_dask_the_error_names_the_extra(monkeypatch):
+def test_without_dask_the_error_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(InputError, match=r"simcore\[cluster\]"):
+    with pytest.raises(InputError, match=r"dask\[distributed\]"):
         simcore.study(SCENARIO, 2, scheduler="anything")
