@@ -3,7 +3,7 @@
 from functools import partial
 
 import simcore
-from benchmarks.harness import Case
+from benchmarks.harness import Case, simulation
 from simcore.analysis.cohort import fit_cohort
 from simcore.cohort.model import METHODS, CohortScenario
 
@@ -18,23 +18,10 @@ def _replicates(count: int) -> None:
 
 CASES = [
     *(
-        Case(
-            f"drug-exposure, 5,000 subjects, {method}",
-            6,
-            partial(simcore.simulate, DRUG, n=5000, method=method),
-        )
+        simulation(f"drug-exposure, 5,000 subjects, {method}", 6, DRUG, 5000, method=method)
         for method in METHODS
     ),
-    *(
-        Case(
-            f"drug-exposure, {n:,} subjects, permutation",
-            None,
-            partial(simcore.simulate, DRUG, n=n),
-            repeats=3,
-        )
-        for n in (50_000, 500_000)
-    ),
-    Case("hiv-cohort, 2,000 subjects by 200 intervals", 20, partial(simcore.simulate, HIV)),
+    simulation("hiv-cohort, 2,000 subjects by 200 intervals", 20, HIV, 2000),
     Case(
         "the same, every interval (covariates layout)",
         20,

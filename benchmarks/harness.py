@@ -5,19 +5,27 @@ import time
 import tracemalloc
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+import simcore
+
 
 @dataclass(frozen=True)
 class Case:
-    """One row of the report. `budget` is in ticks; None reports the time without judging it."""
+    """One row of the report. `budget` is in ticks; None reports the time without judging it.
+
+    `tenfold` is the same work for ten times the subjects.
+    """
 
     name: str
     budget: float | None
     run: Callable[[], object]
     repeats: int = 7
+    tenfold: Callable[[], object] | None = None
 
 
 @dataclass(frozen=True)
@@ -26,6 +34,13 @@ class Measurement:
     seconds: float
     peak_mb: float
     table_mb: float
+
+
+def simulation(
+    name: str, budget: float, scenario: simcore.Scenario, n: int, **options: Any
+) -> Case:
+    run = partial(simcore.simulate, scenario, **options)
+    return Case(name, budget, partial(run, n=n), 9, partial(run, n=10 * n))
 
 
 @dataclass(frozen=True)
@@ -57,10 +72,12 @@ def measure(case: Case | Session) -> Measurement:
         times, peak_mb = case.run()
         return Measurement(statistics.median(times) / tick(), statistics.median(times), peak_mb, 0)
     case.run()
+    before = tick()
     seconds = statistics.median(_seconds(case.run) for _ in range(case.repeats))
+    ticks = 2 * seconds / (before + tick())
     tracemalloc.start()
     result = case.run()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     table = result.memory_usage().sum() if isinstance(result, pd.DataFrame) else 0
-    return Measurement(seconds / tick(), seconds, peak / 1e6, table / 1e6)
+    return Measurement(ticks, seconds, peak / 1e6, table / 1e6)

@@ -3,13 +3,12 @@
 from functools import partial
 
 import simcore
-from benchmarks.harness import Case
+from benchmarks.harness import Case, simulation
 
 _TUNED, _PUBLISHED = simcore.preset("head-neck"), simcore.preset("head-neck-published")
 
 CASES = [
-    Case("head-neck, 10^6 subjects", 12, partial(simcore.simulate, _TUNED, n=10**6)),
-    Case("the same, 10^7 subjects", None, partial(simcore.simulate, _TUNED, n=10**7), 1),
+    simulation("head-neck, 10^6 subjects", 12, _TUNED, 10**6),
     Case("expected head-neck", 2, partial(simcore.expected, _TUNED)),
     Case("tune head-neck-published", 30, partial(simcore.tune, _PUBLISHED)),
 ]

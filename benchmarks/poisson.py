@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 import simcore
-from benchmarks.harness import Case
+from benchmarks.harness import Case, simulation
 from simcore import poisson
 from simcore.poisson.process import formula_curve
 
@@ -27,16 +27,15 @@ def _matrix() -> pd.DataFrame:
 
 
 CASES = [
-    Case("growing-wave, 10^4 series, auto", 4, _wave),
-    Case("the same by thinning, bound found automatically", 7, lambda: _wave(method="thinning")),
-    Case("the same by order statistics", None, lambda: _wave(method="order-statistics")),
-    Case("growing-wave, 10^5 series, auto", None, lambda: _wave(10**5), repeats=3),
+    Case("growing-wave, 10^4 series, auto", 4, _wave, tenfold=lambda: _wave(10**5)),
     Case(
-        "first event of 10^5 series, 20-step intensity",
-        0.3,
-        lambda: simcore.simulate(STEPS, n=10**5),
-        repeats=21,
+        "the same by thinning, bound found automatically",
+        7,
+        lambda: _wave(method="thinning"),
+        tenfold=lambda: _wave(10**5, method="thinning"),
     ),
+    Case("the same by order statistics", None, lambda: _wave(method="order-statistics")),
+    simulation("first event of 10^5 series, 20-step intensity", 0.3, STEPS, 10**5),
     Case("the same with a row of rates for each series", None, _matrix),
     Case(
         "10^5 series with at least 20 events, where 0.01 are expected",

@@ -3,7 +3,7 @@
 from functools import partial
 
 import simcore
-from benchmarks.harness import Case
+from benchmarks.harness import Case, simulation
 
 _DEPENDENT = simcore.preset("event-dependent")
 _ON_GAPS = _DEPENDENT.replace(clock="gap")
@@ -11,8 +11,7 @@ _PAST_RATE = _DEPENDENT.replace(dependence={"kind": "past-rate", "hazard_ratio":
 _TARGET = {"mean": 1.5, "variance": 4.0, "lost": 0.3}
 
 CASES = [
-    Case("event-dependent, 10^5 subjects", 3, partial(simcore.simulate, _DEPENDENT, n=10**5)),
-    Case("the same, 10^6 subjects", None, partial(simcore.simulate, _DEPENDENT, n=10**6), 3),
+    simulation("event-dependent, 10^5 subjects", 3, _DEPENDENT, 10**5),
     Case(
         "the same, 10^5 subjects by thinning",
         None,
