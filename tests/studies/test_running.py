@@ -229,6 +229,12 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_local_table(
     assert workers[0].wait() == -signal.SIGKILL
     assert_same(remote, simcore.study(SCENARIO, 80, MODELS, workers=1))
 
+    own = {"models": scaled(3), "covariates": pd.DataFrame({"chemo": [0, 1] * 40, "dukes": "C"})}
+    with sys.modules["distributed"].Client(address, set_as_default=False) as client:
+        remote = simcore.study(SCENARIO, 4, scheduler=client, **own)
+        assert client.status == "running"
+    assert_same(remote, simcore.study(SCENARIO, 4, workers=1, **own))
+
     monkeypatch.setattr(logging.getLogger("distributed"), "handlers", [caplog.handler])
     with pytest.raises(InputError, match=r"connection to the Dask scheduler at .* was lost"):
         simcore.study(
