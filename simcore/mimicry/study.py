@@ -18,7 +18,7 @@ from simcore.multistate.model import COUNTING_COLUMNS, LONG_COLUMNS
 from simcore.parts.arrays import Ints
 from simcore.parts.dates import DateOrder
 from simcore.parts.errors import InputError, collect_warnings
-from simcore.recurrent.model import _COLUMNS as RECURRENT_COLUMNS
+from simcore.recurrent.model import DATA_COLUMNS
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ def read_study(table: pd.DataFrame, given: Columns, order: DateOrder | None = No
     columns, findings = guess_columns(plain, named), Findings(plain)
     with collect_warnings() as caveats:
         histories, origin, dated = read_histories(columns, order, findings)
-        taken: list[str] = [*RECURRENT_COLUMNS]
+        taken: list[str] = [*DATA_COLUMNS]
         if isinstance(histories, Stays):
             wide = [f"{name}_{part}" for name in histories.names for part in ("time", "status")]
             taken = [*COUNTING_COLUMNS, *LONG_COLUMNS, *wide, "cluster"]

@@ -26,7 +26,7 @@ MAX_STEPS = 100_000  # of the discrete method, in one subject's follow-up
 _MOST_EVENT_RULES = 50
 _LARGEST_EXPONENTIAL = 37.0  # that a stream can draw
 _TIMES = Slider(0.1, 1000, log=True)
-_COLUMNS = (
+DATA_COLUMNS = (
     *("id", "start", "stop", "status", "event_number", "terminal"),
     *("time", "gap", "count", "follow_up", "time_at_risk"),
     *("frailty", "entry", "censoring_time", "terminal_time"),
@@ -346,7 +346,7 @@ class RecurrentScenario(ScenarioWithCovariates):
 
     @model_validator(mode="after")
     def _check_names(self) -> Self:
-        self.check_column_names(_COLUMNS)
+        self.check_column_names(DATA_COLUMNS)
         self.check_effects(self.hazard_ratios, "hazard_ratios")
         if self.terminal:
             self.check_effects(self.terminal.hazard_ratios, "terminal")
