@@ -2,15 +2,24 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 
+import numpy as np
+import pandas as pd
+
+from simcore.cohort import calibration
+from simcore.cohort.model import CohortScenario
+from simcore.cohort.own_table import read_own_table
 from simcore.multistate.model import MultiStateScenario, Transition
 from simcore.parts.covariates import Covariate, HazardRatios
 from simcore.parts.distributions import Exponential, TimeDistribution, Weibull
+from simcore.parts.errors import InputError, collect_warnings
 from simcore.parts.population import ScenarioWithCovariates
 from simcore.recurrent.dependence import CountDependence, FormulaDependence, PastRateDependence
 from simcore.recurrent.model import RecurrentScenario
 
 _FRAILTY = "The scenario's ratio holds at equal frailty, and this model ignores the frailty."
+_MANY_TIES = 0.15  # near here, Efron's method begins to lose 1% of a log hazard ratio
 
 
 def reference_levels(covariates: Mapping[str, Covariate], ratios: HazardRatios) -> dict[str, str]:
@@ -66,6 +75,38 @@ def transition_note(scenario: MultiStateScenario, move: Transition) -> str:
         )
     if scenario.frailty and scenario.frailty.variance:
         notes.append(_FRAILTY)
+    return " ".join(notes)
+
+
+def tied_share(scenario: CohortScenario, table: pd.DataFrame | None) -> float:
+    """The share of those at risk who have their event at the same time, as a mean over events."""
+    if scenario.method == "piecewise-exponential":
+        return 0.0
+    if (observed := scenario.observed) is not None:
+        times, counts = np.unique(observed.events, return_counts=True)
+        exits = np.sort([*observed.events, *observed.censored])
+        at_risk = len(exits) - np.searchsorted(exits, times)
+        return float(counts @ ((counts - 1) / at_risk) / max(counts.sum(), 1))
+    grid = np.arange(scenario.intervals + 1.0)
+    own = None if scenario.event_times else read_own_table(scenario, table)
+    survival = calibration.target_survival(scenario, own, grid)
+    drop = -np.diff(survival)
+    events = drop * calibration.uncensored(scenario, grid[:-1])
+    seen = events > 0
+    return float(events[seen] @ (drop[seen] / survival[:-1][seen]) / (events.sum() or 1))
+
+
+def cohort_note(scenario: CohortScenario, table: pd.DataFrame | None) -> str:
+    notes = []
+    if scenario.method == "binomial" and scenario.link == "logit":
+        notes.append("With the logit link, the scenario's ratios are odds ratios.")
+    # Whatever is amiss with the scenario or the table is for the simulation to report.
+    with collect_warnings(), suppress(InputError):
+        if any(scenario.log_hazard_ratios.values()) and tied_share(scenario, table) > _MANY_TIES:
+            notes.append(
+                "Many events share their time, which pulls Cox's ratio toward 1. More intervals, "
+                "or the piecewise-exponential method, would avoid that."
+            )
     return " ".join(notes)
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from typing import Any
@@ -20,6 +21,13 @@ from simcore.recurrent.model import RecurrentScenario
 from simcore.scenarios.run import expected
 
 _MEAN_COUNT = "observed / expected"
+_USUAL = {
+    "counting": ["andersen-gill-robust", "pwp-total"],
+    "gap": ["pwp-gap"],
+    "marginal": ["wei-lin-weissfeld"],
+    "first": ["first-event"],
+    "totals": ["poisson"],
+}
 
 
 @dataclass(frozen=True)
@@ -53,14 +61,16 @@ class Part:
 
 @dataclass(frozen=True)
 class Model:
+    """`truths` takes a scenario and, if there is one, the user's table of covariates."""
+
     name: str
     label: str
-    truths: Callable[[Any], dict[str, Truth]]
+    truths: Callable[..., dict[str, Truth]]
     parts: Callable[[Any, pd.DataFrame], Iterator[Part]]
     layout: str = "counting"
 
     def fit(self, scenario: Scenario, data: pd.DataFrame) -> pd.DataFrame:
-        """The table of `fit_cox`, with each term's `truth` and `note`."""
+        """The table of `fit_cox`, with each term's `truth` and `note`. `data` is in `layout`."""
         truths = self.truths(scenario)
         table = pd.concat([p.estimates() for p in self.parts(scenario, data)], ignore_index=True)
         table.insert(1, "truth", [truths[term].value for term in table["term"]])
@@ -80,6 +90,21 @@ def model_named(scenario: Scenario, name: str) -> Model:
     return known[name]
 
 
+def truths_of_unknown_model(
+    scenario: Scenario, layout: str, table: pd.DataFrame | None
+) -> dict[str, Truth]:
+    """What a user's function fits is not known, so it gets the note of its layout's usual model."""
+    known, found = models_for(scenario), dict[str, Truth]()
+    usual = _USUAL[layout] if isinstance(scenario, RecurrentScenario) else list(known)[:1]
+    for name in usual:
+        with suppress(InputError):  # no covariates: the function may estimate anything
+            for term, truth in known[name].truths(scenario, table).items():
+                if term not in found or not found[term].note:
+                    note = truth.note and f"If this function fits a model like {name}: {truth.note}"
+                    found[term] = Truth(truth.value, note)
+    return found
+
+
 def _truths(scenario: Any, ratios: Any, note: str, bystanders: set[str]) -> dict[str, Truth]:
     if not scenario.covariates:
         raise InputError(
@@ -93,7 +118,9 @@ def _truths(scenario: Any, ratios: Any, note: str, bystanders: set[str]) -> dict
     }
 
 
-def _recurrent_truths(model: str, scenario: RecurrentScenario) -> dict[str, Truth]:
+def _recurrent_truths(
+    model: str, scenario: RecurrentScenario, _: object = None
+) -> dict[str, Truth]:
     effects = [stage.hazard_ratios for stage in scenario.stages]
     effects += [scenario.terminal.hazard_ratios] if scenario.terminal else []
     note = estimands.recurrent_note(scenario, model)
@@ -101,15 +128,17 @@ def _recurrent_truths(model: str, scenario: RecurrentScenario) -> dict[str, Trut
 
 
 def _recurrent_parts(model: str, scenario: RecurrentScenario, data: pd.DataFrame) -> Iterator[Part]:
+    if model == "wei-lin-weissfeld":
+        data = data.assign(start=0.0, stop=data["time"])
     yield Part(
         data[data["event_number"] == 1] if model == "first-event" else data,
         list(scenario.covariates),
         estimands.reference_levels(scenario.covariates, scenario.hazard_ratios),
-        partial(recurrent.fit_recurrent, model=model, marginal_events=scenario.marginal_events),
+        partial(recurrent.fit_recurrent, model=model),
     )
 
 
-def _multistate_truths(scenario: MultiStateScenario) -> dict[str, Truth]:
+def _multistate_truths(scenario: MultiStateScenario, _: object = None) -> dict[str, Truth]:
     idle = estimands.bystanders(scenario, [move.hazard_ratios for move in scenario.transitions])
     return {
         f"{move.name}: {term}": truth
@@ -138,13 +167,12 @@ def _multistate_parts(
         )
 
 
-def _cohort_truths(scenario: CohortScenario) -> dict[str, Truth]:
+def _cohort_truths(scenario: CohortScenario, table: pd.DataFrame | None = None) -> dict[str, Truth]:
     if not scenario.hazard_ratios:
         raise InputError(
             "This scenario has no hazard_ratios to estimate. List one, even if it is 1."
         )
-    odds = scenario.method == "binomial" and scenario.link == "logit"
-    note = "With the logit link, the scenario's ratios are odds ratios." * odds
+    note = estimands.cohort_note(scenario, table)
     return {
         term: Truth(value, note, getattr(scenario.covariates.get(term), "per", 1))
         for term, value in scenario.log_hazard_ratios.items()
@@ -178,7 +206,13 @@ def _poisson_parts(scenario: Scenario, data: pd.DataFrame) -> Iterator[Part]:
 
 _MODELS = {
     "recurrent": [
-        Model(name, label, partial(_recurrent_truths, name), partial(_recurrent_parts, name))
+        Model(
+            name,
+            label,
+            partial(_recurrent_truths, name),
+            partial(_recurrent_parts, name),
+            "marginal" if name == "wei-lin-weissfeld" else "counting",
+        )
         for name, label in recurrent.LABELS.items()
     ],
     "multistate": [
@@ -193,7 +227,7 @@ _MODELS = {
         Model(
             "mean-count",
             "Mean count",
-            lambda scenario: {_MEAN_COUNT: Truth(0.0)},
+            lambda *_: {_MEAN_COUNT: Truth(0.0)},
             _poisson_parts,
             "totals",
         )

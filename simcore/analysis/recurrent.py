@@ -1,4 +1,4 @@
-"""The usual models of recurrent events, each fitted to the same table in the counting layout."""
+"""The usual models of recurrent events."""
 
 from collections.abc import Mapping, Sequence
 
@@ -10,7 +10,6 @@ from simcore.analysis.cox import fit_cox
 from simcore.analysis.frailty import fit_frailty
 from simcore.analysis.terms import intervals, require_columns
 from simcore.parts.errors import InputError, choices
-from simcore.parts.limits import check_rows
 
 LABELS = {
     "andersen-gill-robust": "Andersen-Gill, robust",
@@ -31,19 +30,25 @@ def fit_recurrent(
     model: str = "andersen-gill-robust",
     *,
     references: Mapping[str, str] | None = None,
-    marginal_events: int | None = None,
 ) -> pd.DataFrame:
     """One of the models in `LABELS`, in the table of `fit_cox`.
 
     `data` has `id, start, stop, status`, sorted by `id` and time, and a row ends only with an event
     or with follow-up. The Prentice-Williams-Peterson and Wei-Lin-Weissfeld models have a stratum
-    per event number, one common effect and robust errors. The latter takes the first
-    `marginal_events` events, by default as many as anyone has.
+    per event number, one common effect and robust errors. The latter takes a row from 0 for each
+    subject and `event_number` instead, as in the marginal layout: times at risk do not tell when
+    follow-up ended, if it ended in a risk-free period.
     """
     if model not in LABELS:
         raise InputError(f"There is no model {model!r}. {choices(model, LABELS)}")
     require_columns(data, ["id", *covariates])
     intervals(data, "start", "stop", "status")
+    if model == "wei-lin-weissfeld":
+        if data["start"].any():
+            raise InputError("The Wei-Lin-Weissfeld model needs the marginal layout.")
+        return fit_cox(
+            data, covariates, start=None, strata="event_number", cluster="id", references=references
+        )
     if model == "frailty":
         return fit_frailty(data, covariates, references=references)
     if model.startswith("andersen-gill"):
@@ -71,24 +76,7 @@ def fit_recurrent(
     rows = data.assign(event_number=number)
     if model == "pwp-gap":
         rows["stop"] -= rows["start"]
-    elif model == "wei-lin-weissfeld":
-        rows = _marginal(rows, subject, marginal_events)
     start = "start" if model == "pwp-total" else None
     return fit_cox(
         rows, covariates, start=start, strata="event_number", cluster="id", references=references
-    )
-
-
-def _marginal(rows: pd.DataFrame, subject: np.ndarray, most: int | None) -> pd.DataFrame:
-    """Everyone is at risk of every event number, until that event or their last row's end."""
-    spells = np.bincount(subject)
-    largest = max(int(np.bincount(subject, rows["status"]).max(initial=0)), 1)
-    numbers = np.arange(1, min(most or largest, largest) + 1)
-    check_rows(len(spells) * len(numbers))
-    source = (np.cumsum(spells) - spells)[:, None] + np.minimum(numbers, spells[:, None]) - 1
-    table = rows.iloc[source.ravel()]
-    wanted = np.tile(numbers, len(spells))
-    return table.assign(
-        status=table["status"].to_numpy() * (table["event_number"].to_numpy() == wanted),
-        event_number=wanted,
     )

@@ -24,6 +24,7 @@ MAX_SETTINGS = 1000
 ARRANGEMENT = "arrangement"
 
 _FIXED = {"kind": "", "format": "", "seed": " Every replicate has a seed of its own already."}
+_TARGET = re.compile(r"(transitions\[\d+\]\.)?target(\.|$)")
 _KEY = r'"(?:[^"\\]|\\.)*"|[^."\[\]=]+'
 _PATH = re.compile(rf"(?:{_KEY})(?:\.(?:{_KEY})|\[[1-9]\d{{0,5}}\])*")
 
@@ -90,7 +91,7 @@ def read_variation(text: str) -> tuple[str, list[Any]]:
 
 
 def numeric_fields(scenario: Scenario) -> dict[str, float]:
-    """The numbers that a scenario holds, by their paths."""
+    """The numbers that a study can vary, by their paths."""
 
     def walk(value: Any, path: Path) -> Iterator[tuple[str, float]]:
         if isinstance(value, Mapping):
@@ -102,7 +103,8 @@ def numeric_fields(scenario: Scenario) -> dict[str, float]:
         elif isinstance(value, int | float) and not isinstance(value, bool):
             yield write_path(path), value
 
-    return {path: value for path, value in walk(scenario.to_dict(), ()) if path not in _FIXED}
+    found = walk(scenario.to_dict(), ())
+    return {path: value for path, value in found if path not in _FIXED and not _TARGET.match(path)}
 
 
 def _put(data: Any, text: str, value: Any) -> None:
@@ -154,6 +156,11 @@ def _axes(grid: object) -> dict[str, list[Any]]:
         path = write_path(read_path(field))
         if path in _FIXED:
             raise InputError(f"grid: a study cannot vary {path}.{_FIXED[path]}")
+        if _TARGET.match(path):
+            raise InputError(
+                f"grid: {path} acts only through tuning, and a study does not tune. Vary the "
+                "parameters themselves, or tune a scenario to each target and study each."
+            )
         several = isinstance(values, Iterable) and not isinstance(values, str | Mapping | Spec)
         axes[path] = [
             *map(_plain, itertools.islice(values, MAX_SETTINGS + 1) if several else [values])

@@ -1,7 +1,6 @@
 """A user's function as a model: what it may return, and how that becomes rows of estimates."""
 
 import hashlib
-import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -13,6 +12,7 @@ from scipy.special import ndtr
 
 from simcore.analysis.terms import Z
 from simcore.parts.errors import InputError
+from simcore.studies.fingerprint import code_digest
 
 Estimator = Callable[[pd.DataFrame], Any]
 
@@ -43,12 +43,8 @@ class OwnModel:
             ) from None
 
     def fingerprint(self) -> str:
-        """Changes with the function's code, and with the values that it carries along."""
-        try:
-            source = inspect.getsource(self.function)
-        except (OSError, TypeError):
-            source = ""
-        return hashlib.sha256(packed(self.function) + source.encode()).hexdigest()
+        """Changes with the function's code, the values that it carries, and what it imports."""
+        return hashlib.sha256(packed(self.function)).hexdigest() + code_digest(self.function)
 
 
 def packed(work: object) -> bytes:
@@ -93,7 +89,14 @@ def _completed(given: pd.DataFrame) -> pd.DataFrame:
     }
     table = table.assign(**{name: values for name, values in wald.items() if name not in given})
     problem = given.get("problem", pd.Series("", given.index)).fillna("").astype(str)
-    problem = problem.mask((problem == "") & ~np.isfinite(estimate), "no finite estimate")
-    problem = problem.mask((problem == "") & np.isinf(table["se"]), "no finite standard error")
+    faults = {
+        "no finite estimate": ~np.isfinite(estimate),
+        "no finite standard error": np.isinf(table["se"]),
+        "a standard error of 0 or less": table["se"] <= 0,
+        "an interval whose ends are reversed": table["lower"] > table["upper"],
+        "a p-value outside 0 to 1": (table["p_value"] < 0) | (table["p_value"] > 1),
+    }
+    for reason, applies in faults.items():
+        problem = problem.mask((problem == "") & applies, reason)
     table.loc[problem != "", _NUMBERS[1:]] = np.nan
     return table.assign(term=terms, problem=problem)

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 import simcore
-from simcore.analysis.models import Model, Truth, model_named, models_for
+from simcore.analysis.models import Model, Truth, model_named, models_for, truths_of_unknown_model
 from simcore.parts.errors import InputError, choices, collect_warnings
 from simcore.parts.limits import check_rows
 from simcore.parts.scenario import Scenario
@@ -65,17 +65,21 @@ class Plan:
         stream = Stream.from_seed(own.scenario.seed).child("replicate", own.arrangement, replicate)
         return stream.key % 10**15
 
+    @cached_property
+    def _truths(self) -> dict[tuple[int, str], dict[str, Truth]]:
+        """Kept, since a cohort's notes may need its reference cohort."""
+        return {}
+
     def truths(self, setting: int, model: Model | OwnModel) -> dict[str, Truth]:
         """A user's function is compared with the scenario's value wherever a term's name agrees."""
-        scenario = self.settings[setting].scenario
-        if isinstance(model, Model):
-            found = model.truths(scenario)
-        else:
-            try:
-                known = next(iter(models_for(scenario).values())).truths(scenario)
-            except InputError:
-                known = {}
-            found = {term: Truth(truth.value) for term, truth in known.items()}
+        scenario, key = self.settings[setting].scenario, (setting, model.name)
+        if key not in self._truths:
+            self._truths[key] = (
+                model.truths(scenario, self.covariates)
+                if isinstance(model, Model)
+                else truths_of_unknown_model(scenario, model.layout, self.covariates)
+            )
+        found = self._truths[key]
         given = [term for term in self.truth if term in found or isinstance(model, OwnModel)]
         return found | {term: Truth(self.truth[term]) for term in given}
 

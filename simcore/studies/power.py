@@ -19,6 +19,9 @@ from simcore.parts.errors import InputError, choices
 from simcore.studies import formulas
 from simcore.studies.measures import rejected, share_error
 
+_FARTHEST = 4  # a size is extrapolated to at most this multiple, or fraction, of a simulated one
+_CLUSTERS = "With a fixed number of clusters power may level off, so vary that number too."
+
 
 def matching(known: Iterable[str], patterns: Sequence[str] | str | None) -> list[str]:
     """`*` stands for any text. A covariate's name stands for all of its levels and transitions."""
@@ -104,8 +107,9 @@ def size_table(tests: pd.DataFrame, fields: Sequence[str], wanted: float) -> pd.
             raise InputError(f"power: must be above the tests' level, {level:g} (got {wanted:g}).")
         # Sizes share their seeds, so their errors are correlated, and are taken seed by seed.
         hits = group.pivot_table("rejected", "seed", "n")
-        n, error, remark = _crossing(hits, wanted, level)
-        formula = _size_by_formula(group, wanted, level)
+        clustered = bool(group["clustered"].any())
+        n, error, remark = _crossing(hits, wanted, level, clustered)
+        formula = math.nan if clustered else _size_by_formula(group, wanted, level)
         sizes = np.ceil([n, n * math.exp(-Z * error), n * math.exp(Z * error), formula])
         note = " ".join(filter(None, [remark, group["note"].iloc[0]]))
         rows.append((*key, level, wanted, *(s if s < 2**53 else np.nan for s in sizes), note))
@@ -121,11 +125,14 @@ def _size_by_formula(group: pd.DataFrame, wanted: float, level: float) -> float:
     return (ndtri(wanted) - ndtri(level / 2)) ** 2 / information if information > 0 else math.nan
 
 
-def _crossing(hits: pd.DataFrame, wanted: float, level: float) -> tuple[float, float, str]:
+def _crossing(
+    hits: pd.DataFrame, wanted: float, level: float, clustered: bool = False
+) -> tuple[float, float, str]:
     """The size at which power reaches `wanted`, the Monte Carlo error of its log, and a remark.
 
     The probit of power is nearly a line in the root of n. That line joins the two sizes around the
-    crossing. With only one to go by, it starts at the test's critical value, at n = 0.
+    crossing. With only one to go by, it starts at the test's critical value, at n = 0. That
+    takes information to grow in step with n, which it does not in a fixed number of clusters.
     """
     power, roots = hits.mean().to_numpy(), np.sqrt(hits.columns.to_numpy(float))
     below = np.flatnonzero(power < wanted)
@@ -133,11 +140,14 @@ def _crossing(hits: pd.DataFrame, wanted: float, level: float) -> tuple[float, f
     around = [i for i in (last, last + 1) if 0 <= i < len(power)]
     noise = 2 * np.sqrt(level * (1 - level) / hits.count().to_numpy())
     used = [i for i in around if level + noise[i] < power[i] < 1]
+    low, high = (int(hits.columns[around[i]]) for i in (0, -1))
+    advice = f"between {low:,} and {high:,}" if len(around) == 2 else f"below {low:,}"
+    advice = f"above {high:,}" if last == len(power) - 1 else advice
+    if clustered and len(used) < 2:
+        return math.nan, math.nan, f"Try some sizes {advice}. {_CLUSTERS}"
+    too_far = math.nan, math.nan, f"Too far from the simulated sizes: try some {advice}."
     if not used:
-        low, high = (f"{hits.columns[around[i]]:,}" for i in (0, -1))
-        advice = f"between {low} and {high}" if len(around) == 2 else f"below {low}"
-        advice = f"above {high}" if last == len(power) - 1 else advice
-        return math.nan, math.nan, f"Too far from the simulated sizes: try some {advice}."
+        return too_far
 
     def log_size(at: Floats) -> float:
         x, y = np.append(0, roots[used])[-2:], np.append(ndtri(level / 2), ndtri(at))[-2:]
@@ -147,7 +157,13 @@ def _crossing(hits: pd.DataFrame, wanted: float, level: float) -> tuple[float, f
     slopes = [(log_size(centre + step) - log_size(centre)) / 1e-9 for step in steps]
     chosen = hits.iloc[:, used]
     influence = ((chosen - centre) / chosen.count()).fillna(0).to_numpy() @ slopes
-    n, remark = math.exp(log_size(centre)), "Extrapolated: simulate this size to confirm it."
+    n, remark = math.exp(log_size(centre)), ""
     if len(around) == 2:
-        n = float(np.clip(n, *hits.columns[around]))
-    return n, min(float(np.linalg.norm(influence)), 50), remark * (len(used) < 2)
+        n = float(np.clip(n, low, high))
+    if len(used) < 2:
+        if not 1 / _FARTHEST <= n / hits.columns[used[0]] <= _FARTHEST:
+            return too_far
+        remark = "Extrapolated: simulate this size to confirm it."
+    elif high > low * (2 if clustered else _FARTHEST):
+        remark = "Interpolated between distant sizes: simulate this size to confirm it."
+    return n, min(float(np.linalg.norm(influence)), 50), remark

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from simcore.analysis.models import Model
+from simcore.parts.scenario import Scenario
 from simcore.studies import power as powers
 from simcore.studies.grid import ARRANGEMENT, settings_table
 from simcore.studies.meanings import described
@@ -18,6 +19,7 @@ Terms = Sequence[str] | str | None
 
 _ESTIMATES = ("replicate", "seed", "model", "term", *NUMBERS[:6], "events", "problem")
 _KEYS = ["setting", "model", "term"]
+_PARTS = {"se": "standard error", "lower": "interval", "upper": "interval", "p_value": "p-value"}
 
 
 class StudyResult:
@@ -32,6 +34,7 @@ class StudyResult:
         self.complete = sum(len(batch["replicates"]) for batch in batches) == plan.total
         self._alpha, self._settings = plan.alpha, settings_table(plan.settings)
         self._sizes = np.array([setting.scenario.n for setting in plan.settings])
+        self._clustered = np.array([_shares_frailty(each.scenario) for each in plan.settings])
         self._rows = _assemble(plan, batches)
 
     def __repr__(self) -> str:
@@ -80,7 +83,14 @@ class StudyResult:
     ) -> pd.DataFrame:
         """The `n` at which each effect has this power, with its 95% Monte Carlo interval."""
         wanted = probability("power", power)
-        return described(powers.size_table(*self._tests(terms, bonferroni), wanted))
+        tests, fields = self._tests(terms, bonferroni)
+        tests["clustered"] = self._clustered[tests["setting"]]
+        return described(powers.size_table(tests, fields, wanted))
+
+
+def _shares_frailty(scenario: Scenario) -> bool:
+    frailty = getattr(scenario, "frailty", None)
+    return bool(frailty and frailty.variance and getattr(frailty, "cluster_count", None))
 
 
 def _assemble(plan: Plan, batches: Sequence[Batch]) -> pd.DataFrame:
@@ -118,6 +128,18 @@ def _of_setting(plan: Plan, setting: int, rows: list[list[object]]) -> pd.DataFr
     reasons = table[["replicate", "model"]].merge(whole, how="left")["problem"]
     problem = table["problem"].where(table["problem"].notna(), reasons)
     table["problem"] = problem.where(problem.notna(), "not returned")
+    _fail_incomplete(table)
     given = table.groupby(["model", "term"])["truth"].transform("first")
+    table["note"] = table["note"].where(given.isna() | (given == table["known"]), "")
     table["truth"] = table["truth"].fillna(given).fillna(table.pop("known"))
     return table
+
+
+def _fail_incomplete(table: pd.DataFrame) -> None:
+    """A fit that lacks what its model gives in other replicates would drop out of a measure."""
+    absent = table[list(_PARTS)].isna()
+    lacking = absent & ~absent.groupby([table["model"], table["term"]]).transform("all")
+    for column, name in _PARTS.items():
+        failed = lacking[column] & (table["problem"] == "")
+        table.loc[failed, "problem"] = f"no {name}"
+        table.loc[failed, ["estimate", *_PARTS]] = np.nan

@@ -13,7 +13,7 @@ from simcore.parts.scenario import Scenario
 from simcore.parts.streams import Seed
 from simcore.studies.checkpoint import Checkpoint
 from simcore.studies.cluster import Cluster
-from simcore.studies.grid import Grid
+from simcore.studies.grid import Grid, describe
 from simcore.studies.local import Engine, Processes, ThisProcess, cores
 from simcore.studies.plan import Models, Plan, make_plan, whole_number
 from simcore.studies.progress import Progress, ProgressLine
@@ -95,6 +95,11 @@ def carry_out(
         )
     schedule = Schedule(plan, None if checkpoint is None else Checkpoint(checkpoint, plan))
     left = plan.total - schedule.done
+    if schedule.done and not all(isinstance(model, str) for model in plan.models):
+        warn(
+            f"{schedule.done:,} replicates are reused from {checkpoint}. If your model depends on "
+            "a file or a setting that has changed since, delete that checkpoint."
+        )
     engine: Engine
     if scheduler is not None and left:
         engine = Cluster(plan, scheduler)
@@ -108,9 +113,26 @@ def carry_out(
             stack.callback(line.close)
         schedule.run(engine, report, cancel)
     result = StudyResult(plan, schedule.batches)
-    for message in [*schedule.warnings, *failure_messages(result)]:
+    for message in [*schedule.warnings, *failure_messages(result), *twin_messages(plan, result)]:
         warn(message)
     return result
+
+
+def twin_messages(plan: Plan, result: StudyResult) -> list[str]:
+    """Settings share their seeds, so a field that does nothing shows as identical estimates."""
+    if not (fields := list(plan.settings[0].values)):
+        return []
+    seen: dict[bytes, str] = {}
+    for values, rows in result.estimates.groupby(fields, sort=False):
+        if (rows.groupby(["model", "term"])["estimate"].nunique() > 1).any():
+            label = describe(dict(zip(fields, values, strict=True)))
+            numbers = rows[["estimate", "se"]].to_numpy().tobytes()
+            if (first := seen.setdefault(numbers, label)) != label:
+                return [
+                    f"The estimates with {first} and with {label} are identical: what differs "
+                    "between the two has no effect on these fits."
+                ]
+    return []
 
 
 def failure_messages(result: StudyResult) -> list[str]:

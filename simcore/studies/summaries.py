@@ -60,11 +60,13 @@ def sample_fits(scenario: Scenario, covariates: pd.DataFrame | None) -> pd.DataF
     the increase `per` that the scenario's own refer to."""
     data, tables = simulate(scenario, scenario.n, covariates=covariates), []
     for model in models_for(scenario).values():
-        if model.name == "wei-lin-weissfeld":
+        rows = data
+        if model.layout == "marginal":
             events = getattr(scenario, "marginal_events", None) or data["event_number"].max()
             if scenario.n * events > _MOST_MARGINAL_ROWS:
                 continue
-        truths, fit = model.truths(scenario), model.fit(scenario, data)
+            rows = simulate(scenario, scenario.n, layout="marginal", covariates=covariates)
+        truths, fit = model.truths(scenario), model.fit(scenario, rows)
         per = np.array([truths[term].per for term in fit["term"]])
         logs = fit[["truth", "estimate", "lower", "upper"]].mul(per, axis=0).clip(-300, 300)
         tables.append(fit.assign(model=model.label, per=per, **np.exp(logs)))

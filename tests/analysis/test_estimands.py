@@ -2,9 +2,11 @@
 
 import math
 
+import pandas as pd
 import pytest
 
 import simcore
+from simcore.analysis.estimands import tied_share
 from simcore.analysis.models import models_for
 
 RISING = {"family": "weibull", "median": 0.6, "shape": 2.0}
@@ -25,8 +27,9 @@ PWP = {"pwp-total", "pwp-gap"}
 
 def fits(scenario):
     models = models_for(scenario)
-    data = simcore.simulate(scenario, layout=next(iter(models.values())).layout)
-    return {name: model.fit(scenario, data) for name, model in models.items()}
+    layouts = {model.layout for model in models.values()}
+    data = {layout: simcore.simulate(scenario, layout=layout) for layout in layouts}
+    return {name: model.fit(scenario, data[model.layout]) for name, model in models.items()}
 
 
 def distance(fit):
@@ -102,3 +105,36 @@ def test_a_poisson_process_meets_its_expected_count():
     fit = fits(simcore.preset("growing-wave").replace(n=400))["mean-count"]
     assert distance(fit)[0] < 3
     assert fit.se[0] == pytest.approx((400 * 171.13) ** -0.5, rel=0.1)
+
+
+def cohort(**changes):
+    treat = {"family": "bernoulli", "p": 0.5}
+    fields = {"n": 5000, "covariates": {"treat": treat}, "hazard_ratios": {"treat": 3.0}}
+    return simcore.CohortScenario(**fields | {"intervals": 5} | changes)
+
+
+def at_rate(rate):
+    return {"family": "exponential", "rate": rate}
+
+
+@pytest.mark.parametrize(
+    ("changes", "tied"),
+    [
+        ({"method": "binomial", "baseline": at_rate(0.8)}, True),
+        ({"method": "permutation", "event_times": at_rate(1.2)}, True),
+        ({"observed": {"events": [1] * 3500 + [2] * 1000, "censored": [2] * 500}}, True),
+        ({"method": "piecewise-exponential", "baseline": at_rate(0.8)}, False),
+        ({"method": "permutation", "event_times": at_rate(0.05)}, False),
+    ],
+)
+def test_a_cohort_has_a_note_just_when_ties_make_cox_miss(changes, tied):
+    scenario = cohort(**changes)
+    fit = models_for(scenario)["cox"].fit(scenario, simcore.simulate(scenario))
+    assert ("share their time" in fit.note[0], distance(fit)[0] > 3) == (tied, tied)
+
+
+def test_the_tied_share_is_the_chance_of_an_event_in_an_interval():
+    assert tied_share(cohort(event_times=at_rate(0.3)), None) == pytest.approx(-math.expm1(-0.3))
+    own = cohort(baseline=at_rate(0.1), covariates={"treat": {"family": "table"}})
+    treated = pd.DataFrame({"treat": [1] * 20})
+    assert tied_share(own, treated) == pytest.approx(-math.expm1(-0.3))

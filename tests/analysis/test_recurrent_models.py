@@ -1,4 +1,5 @@
 import math
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,11 @@ from simcore.analysis.recurrent import LABELS, fit_recurrent
 
 READMISSIONS = simcore.preset("readmissions")
 COVARIATES = ["chemo", "dukes"]
+
+
+def marginal(n, seed=None):
+    data = simcore.simulate(READMISSIONS, n, seed, "marginal")
+    return data.assign(start=0.0, stop=data.time)
 
 
 @pytest.mark.parametrize(
@@ -50,7 +56,8 @@ def test_frailty_marginal_and_poisson_models_match_r(rscript, tmp_path):
     )
     *pairs, theta = map(float, printed.split())
     data = simcore.simulate(READMISSIONS, n=80)
-    fits = [fit_recurrent(data, COVARIATES, m) for m in ("frailty", "wei-lin-weissfeld", "poisson")]
+    fits = [fit_recurrent(data, COVARIATES, model) for model in ("frailty", "poisson")]
+    fits.insert(1, fit_recurrent(marginal(80), COVARIATES, "wei-lin-weissfeld"))
     ours = [fit[column][0] for fit in fits for column in ("estimate", "se")]
     assert ours[2:] == pytest.approx(pairs[2:], abs=1e-6)
     assert ours[:2] == pytest.approx(pairs[:2], abs=1e-4)  # R searches for the variance coarsely
@@ -81,7 +88,7 @@ def test_negative_binomial_error_of_two_equal_arms_has_a_closed_form():
 
 def four_subjects(status, x):
     rows = {"id": [1, 2, 3, 4], "start": 0.0, "stop": [1, 2, 3, 4], "status": status}
-    return pd.DataFrame(rows | {"x": x})
+    return pd.DataFrame(rows | {"x": x, "event_number": 1})
 
 
 @pytest.mark.parametrize("model", LABELS)
@@ -111,5 +118,20 @@ def test_without_over_dispersion_the_frailty_model_is_coxs():
 @pytest.mark.parametrize("model", LABELS)
 def test_tiny_samples_give_an_estimate_or_a_reason(model):
     for seed in range(25):
-        fit = fit_recurrent(simcore.simulate(READMISSIONS, 1 + seed % 9, seed), COVARIATES, model)
+        draw = marginal if model == "wei-lin-weissfeld" else partial(simcore.simulate, READMISSIONS)
+        fit = fit_recurrent(draw(1 + seed % 9, seed), COVARIATES, model)
         assert (np.isfinite(fit.estimate) & np.isfinite(fit.se) == (fit.problem == "")).all()
+
+
+def test_wei_lin_weissfeld_follows_subjects_through_a_last_risk_free_period(rscript, tmp_path):
+    pauses = simcore.preset("mixed-poisson").replace(n=100, risk_free={"length": 0.5})
+    ours = simcore.study(pauses, 1, "wei-lin-weissfeld", workers=1).estimates.iloc[0]
+    simcore.simulate(pauses, seed=int(ours.seed), layout="marginal").to_csv(tmp_path / "m.csv")
+    printed = rscript(
+        "library(survival); d <- read.csv('m.csv')",
+        "f <- coxph(Surv(time, status) ~ treat + strata(event_number), d, cluster = id)",
+        "cat(sprintf('%.12g', c(coef(f), sqrt(vcov(f)))))",
+    )
+    assert [ours.estimate, ours.se] == pytest.approx(list(map(float, printed.split())), abs=1e-6)
+    with pytest.raises(simcore.InputError, match="marginal layout"):
+        fit_recurrent(simcore.simulate(pauses), ["treat"], "wei-lin-weissfeld")

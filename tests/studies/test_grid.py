@@ -98,3 +98,19 @@ def test_five_effects_have_120_arrangements_and_equal_ones_are_not_swapped():
 def test_a_bad_grid_is_refused(options, message):
     with pytest.raises(InputError, match=message):
         simcore.study(TRIAL, 2, workers=1, **options)
+
+
+@pytest.mark.parametrize(
+    ("name", "field"),
+    [("drug-exposure", "target.censored"), ("head-neck", "transitions[1].target.probability")],
+)
+def test_a_target_cannot_be_varied(name, field):
+    with pytest.raises(InputError, match="only through tuning"):
+        simcore.study(simcore.preset(name), 2, grid={field: [0.1, 0.3]})
+    assert field not in grid.numeric_fields(simcore.preset(name))
+
+
+def test_a_field_that_does_nothing_is_pointed_out():
+    scenario = simcore.preset("drug-exposure-current").replace(n=200)
+    with pytest.warns(simcore.SimcoreWarning, match="knots = 3 and with knots = 9 are identical"):
+        simcore.study(scenario, 2, grid={"knots": [3, 9]}, workers=1)

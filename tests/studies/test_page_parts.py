@@ -162,3 +162,11 @@ def test_the_forest_plot_of_transitions_is_per_the_scenarios_unit(charts, reques
     fit = summaries.sample_fits(TRIAL.replace(covariates={"age": age}, transitions=[move]), None)
     assert fit.truth.tolist() == pytest.approx([2, 2])
     assert ((fit.lower < 2.1) & (fit.upper > 1.9)).all()
+
+
+def test_a_job_ends_quietly_when_python_exits(monkeypatch, caplog):
+    monkeypatch.setattr("concurrent.futures.thread._shutdown", True)
+    job = background.Job(make_plan(TRIAL, 4, seed=79))
+    job._run()
+    assert "interpreter shutdown" in job.error
+    assert caplog.records == []

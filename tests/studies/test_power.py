@@ -113,3 +113,33 @@ def test_terms_are_chosen_by_name_or_pattern():
     assert power.matching(terms, ["A to B*", "race[other]"]) == terms[3:5]
     with pytest.raises(InputError, match="no term 'drug'"):
         power.matching(terms, "drug")
+
+
+def hits_at(powers):
+    return pd.DataFrame({n: np.arange(1000) < 1000 * share for n, share in powers.items()}) * 1.0
+
+
+@pytest.mark.parametrize(
+    ("powers", "clustered", "known", "remark"),
+    [
+        ({400: 0.5}, False, True, "Extrapolated"),
+        ({400: 0.18}, False, False, "above 400"),
+        ({400: 0.2, 9000: 1}, False, False, "between 400 and 9,000"),
+        ({100: 0.3, 900: 0.99}, False, True, "distant sizes"),
+        ({400: 0.7}, True, False, "level off"),
+        ({400: 0.9}, True, False, "below 400"),
+        ({400: 0.7, 1200: 0.82}, True, True, "distant sizes"),
+    ],
+)
+def test_a_size_is_given_only_near_simulated_ones(powers, clustered, known, remark):
+    n, _, said = power._crossing(hits_at(powers), 0.8, 0.05, clustered)
+    assert math.isfinite(n) == known
+    assert remark in said
+
+
+def test_no_size_is_extrapolated_in_a_fixed_number_of_clusters():
+    clustered = TRIAL.replace(n=300, frailty={"variance": 0.1, "clusters": 10})
+    result = simcore.study(clustered, 20, grid={"frailty.variance": [0, 0.1]}, workers=1)
+    sizes = result.sample_size(0.8)
+    assert sizes.n.isna().tolist() == sizes.n_schoenfeld.isna().tolist() == [False, True]
+    assert "number of clusters" in sizes.note[1]

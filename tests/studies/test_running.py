@@ -135,7 +135,8 @@ def scaled(factor):
 def test_a_checkpoint_of_another_study_is_not_used(tmp_path, change):
     options = {"models": scaled(1), "workers": 1, "checkpoint": tmp_path / "study.partial"}
     simcore.study(SCENARIO, 2, **options)
-    simcore.study(SCENARIO, 2, **options)
+    with pytest.warns(SimcoreWarning, match="2 replicates are reused from"):
+        simcore.study(SCENARIO, 2, **options)
     with pytest.warns(SimcoreWarning, match="2 replicates of other settings"):
         changed = simcore.study(SCENARIO, 2, **options | change)
     assert_same(changed, simcore.study(SCENARIO, 2, **options | change | {"checkpoint": None}))
