@@ -17,7 +17,8 @@ from simcore.charts.theme import CONFIG
 alt.utils.schemapi.disable_debug_mode()
 
 _LETTER_WIDTH = 6  # pixels, in a subtitle
-_tables: ContextVar[dict[int, tuple[str, bytes]]] = ContextVar("tables")
+_MOST_SPOKEN_MARKS = 500
+_tables: ContextVar[dict[str, pd.DataFrame]] = ContextVar("tables")
 
 
 def _by_name(data: Any) -> Any:
@@ -27,29 +28,40 @@ def _by_name(data: Any) -> Any:
     """
     if (tables := _tables.get(None)) is None or not isinstance(data, pd.DataFrame):
         return alt.default_data_transformer(data)
-    if id(data) not in tables:
-        table, buffer = pa.Table.from_pandas(data, preserve_index=False), pa.BufferOutputStream()
-        with pa.ipc.new_stream(buffer, table.schema) as stream:
-            stream.write_table(table)
-        tables[id(data)] = f"table{len(tables)}", buffer.getvalue().to_pybytes()
-    return {"name": tables[id(data)][0]}
+    name = next((name for name, known in tables.items() if known is data), f"table{len(tables)}")
+    tables[name] = data
+    return {"name": name}
 
 
 alt.data_transformers.register("simcore", _by_name)
 alt.data_transformers.enable("simcore")
 
 
+def _packed(data: pd.DataFrame) -> bytes:
+    table, buffer = pa.Table.from_pandas(data, preserve_index=False), pa.BufferOutputStream()
+    with pa.ipc.new_stream(buffer, table.schema) as stream:
+        stream.write_table(table)
+    return bytes(buffer.getvalue())
+
+
 def chart(figure: alt.TopLevelMixin, key: str) -> None:
-    token = _tables.set({})
+    tables: dict[str, pd.DataFrame] = {}
+    token = _tables.set(tables)
     try:
         spec = figure.to_dict(validate=False)
-        spec["datasets"] = spec.get("datasets", {}) | dict(_tables.get().values())
     finally:
         _tables.reset(token)
-    spec |= {"config": CONFIG, "padding": {"bottom": 6, "right": 8}}
-    if isinstance(title := spec.get("title"), dict) and isinstance(title.get("subtitle"), str):
+    spec["datasets"] = spec.get("datasets", {}) | {k: _packed(v) for k, v in tables.items()}
+    # A label for screen readers on each of a thousand marks is slow to make, and no help.
+    silent = (
+        {"mark": {"aria": False}} if sum(map(len, tables.values())) > _MOST_SPOKEN_MARKS else {}
+    )
+    spec |= {"config": CONFIG | silent, "padding": {"bottom": 6, "right": 8}}
+    title = spec["title"] if isinstance(spec.get("title"), dict) else {}
+    name = title["text"] if isinstance(title.get("text"), str) else None
+    if isinstance(title.get("subtitle"), str):
         title["subtitle"] = _wrapped(title["subtitle"])
-    st.vega_lite_chart(spec=spec, width="stretch", key=key)
+    st.vega_lite_chart(spec=spec, width="stretch", key=key, alt=name)
 
 
 def _wrapped(text: str) -> dict[str, str]:
