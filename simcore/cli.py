@@ -148,10 +148,10 @@ def tune(source: str, covariate_file: str | None, output: str) -> None:
 
 @main.command()
 @click.argument("data")
-@click.option("--id", metavar="C", help="Says whose row it is.")
+@click.option("--id", metavar="C", help="Whose row it is. SITE,ID if ids restart at each site.")
 @click.option("--start", metavar="C", help="When a row begins, or the date of entry.")
-@click.option("--stop", metavar="C", help="When a row ends, or the time of its event.")
-@click.option("--status", metavar="C", help="Whether an event ends the row.")
+@click.option("--stop", metavar="C", help="When a row ends. Beside --state: when follow-up ends.")
+@click.option("--status", metavar="C[=V]", help="Whether an event ends the row; V is its value.")
 @click.option("--terminal", metavar="C", help="Whether a terminal event, such as death, ends it.")
 @click.option(
     "--state",
@@ -159,7 +159,7 @@ def tune(source: str, covariate_file: str | None, output: str) -> None:
     multiple=True,
     metavar="NAME:TIME[:STATUS]",
     help="For one row per subject: each state after the first, in their usual order. The last is "
-    "final, and its time is the end of follow-up.",
+    "final, and its time is the end of follow-up unless --stop gives that.",
 )
 @click.option("--first-state", metavar="NAME", help="Where subjects begin. Default: Entry.")
 @click.option("--covariates", metavar="C,C", help="Default: the columns that look like covariates.")

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from simcore.parts.columns import fold, require
+from simcore.parts.columns import find, fold, require
 from simcore.parts.errors import InputError
 
 ROLES = ("id", "start", "stop", "status", "terminal", "source", "destination", "cluster")
@@ -25,7 +25,11 @@ class StateColumns(NamedTuple):
 
 @dataclass(frozen=True)
 class Columns:
-    """None asks for a guess, and an empty name says that there is no such column."""
+    """None asks for a guess, and an empty name says that there is no such column.
+
+    `within` is the column, such as a site, in which ids restart. `events` has the value that the
+    user named as the event, after each status column for which they did.
+    """
 
     id: str | None = None
     start: str | None = None
@@ -38,6 +42,8 @@ class Columns:
     states: tuple[StateColumns, ...] | None = None
     first_state: str | None = None
     covariates: tuple[str, ...] | None = None
+    within: str = ""
+    events: tuple[tuple[str, str], ...] = ()
 
     def with_lists(
         self,
@@ -73,14 +79,25 @@ class Columns:
             found += [(f"status of {state.name}", state.status)]
         return [(part, name) for part, name in found if name]
 
+    def written(self, role: str) -> str:
+        """A part's column, as its option takes it."""
+        name = getattr(self, role) or ""
+        return f"{self.within},{name}" if role == "id" and self.within else self._with_event(name)
+
+    def written_states(self) -> list[str]:
+        return [str(s._replace(status=self._with_event(s.status))) for s in self.states or ()]
+
+    def _with_event(self, name: str) -> str:
+        return f"{name}={dict(self.events)[name]}" if name in dict(self.events) else name
+
     def listed(self, given: "Columns") -> pd.DataFrame:
         """A row per part: `part, column, guessed`."""
         rows = [
-            (_LABELS.get(role, role), getattr(self, role), getattr(given, role) is None)
+            (_LABELS.get(role, role), self.written(role), getattr(given, role) is None)
             for role in ROLES
             if getattr(self, role)
         ]
-        rows += [("state", str(state), given.states is None) for state in self.states or ()]
+        rows += [("state", state, given.states is None) for state in self.written_states()]
         rows += [("covariates", ", ".join(self.covariates or ["none"]), given.covariates is None)]
         return pd.DataFrame(rows, columns=["part", "column", "guessed"])
 
@@ -109,12 +126,27 @@ def spelled_as_in(table: pd.DataFrame, given: Columns) -> Columns:
     def own(name: str | None) -> str | None:
         return name and str(require(table, name).name)
 
-    changes: dict[str, str | None] = {role: own(getattr(given, role)) for role in ROLES}
+    events = dict(given.events)
+
+    def status(name: str | None) -> str | None:
+        if not name or "=" not in name or find(table, name) is not None:
+            return own(name)
+        column, _, value = name.partition("=")
+        events[own(column) or ""] = value.strip()
+        return own(column)
+
+    if given.id and "," in given.id and find(table, given.id) is None:
+        within, _, id = given.id.partition(",")
+        given = replace(given, id=id, within=own(within) or "")
+    changes: dict[str, str | None] = {
+        role: (status if role in ("status", "terminal") else own)(getattr(given, role))
+        for role in ROLES
+    }
     states = given.states and tuple(
-        StateColumns(s.name, own(s.time) or "", own(s.status) or "") for s in given.states
+        StateColumns(s.name, own(s.time) or "", status(s.status) or "") for s in given.states
     )
-    found = replace(given, states=states, **changes)  # type: ignore[arg-type]
-    if states and (clash := [r for r in ("stop", "status", "terminal") if getattr(given, r)]):
+    found = replace(given, states=states, events=tuple(events.items()), **changes)  # type: ignore[arg-type]
+    if states and (clash := [r for r in ("status", "terminal") if getattr(given, r)]):
         raise InputError(
             f"States and a {clash[0]} column describe two shapes of table. Name the states for "
             "one row per subject, or the other columns for rows that follow one another."

@@ -2,17 +2,28 @@
 
 import re
 from collections.abc import Collection
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from simcore.mimicry import names as usual
 from simcore.mimicry.columns import Columns
-from simcore.mimicry.covariates import Variable, fitted_variable
+from simcore.mimicry.covariates import Variable, fitted_variable, is_numbered_levels
 from simcore.mimicry.findings import Findings
-from simcore.mimicry.guessing import MOST_CODES, is_bookkeeping, may_be_outcome
-from simcore.mimicry.histories import Origin, is_first
+from simcore.mimicry.histories import Origin, Spells, Stays, is_first
+from simcore.mimicry.outliers import without_codes
+from simcore.mimicry.statuses import FEWEST_IN_LEVEL, MOST_CODES
 from simcore.parts.arrays import Floats, Ints
-from simcore.parts.columns import as_labels, as_numbers, fold, refuse, require, try_yes_or_no
+from simcore.parts.columns import (
+    as_labels,
+    as_numbers,
+    fold,
+    is_status,
+    refuse,
+    require,
+    try_yes_or_no,
+)
 from simcore.parts.dates import is_dates
 from simcore.parts.errors import InputError
 from simcore.parts.limits import MAX_COVARIATES
@@ -23,23 +34,31 @@ _MOST_EXPLAINED = 12
 
 
 def read_covariates(
-    columns: Columns, origin: Origin, follow_up: Floats, taken: Collection[str], findings: Findings
+    columns: Columns,
+    origin: Origin,
+    histories: Stays | Spells,
+    taken: Collection[str],
+    findings: Findings,
 ) -> dict[str, Variable]:
     """The covariates, by column. `taken` has the names that a data set needs for itself."""
     names = columns.covariates
     if names is None:
-        names = _guessed(columns, origin, follow_up, findings)
+        names = _guessed(columns, origin, _outcomes(histories), findings)
     if len(names) > MAX_COVARIATES:
         raise InputError(f"There are {len(names)} covariates; the limit is {MAX_COVARIATES}.")
     variables: dict[str, Variable] = {}
     for name in names:
-        values, levels = _numbers_or_levels(require(findings.table, name))
+        column = require(findings.table, name)
+        values, levels = _numbers_or_levels(column)
+        if not levels:
+            values = without_codes(str(column.name), values, findings)
         own, changes = by_subject(values, origin)
+        missing = origin.position[is_first(origin.subject)][np.isnan(own)]
+        own, levels = _pooled(name, own, levels, findings)
         if len(np.unique(own[~np.isnan(own)])) < 2:
             findings.note(f"{name} is the same for all subjects at entry, and is left out.")
             continue
         findings.add("covariate changes over time", changes, name)
-        missing = origin.position[is_first(origin.subject)][np.isnan(own)]
         findings.add("missing covariate", missing, name)
         label, number = _short(name), 1
         while label in taken or label in [variable.name for variable in variables.values()]:
@@ -53,6 +72,47 @@ def read_covariates(
     return variables
 
 
+def _pooled(
+    name: str, own: Floats, levels: list[str], findings: Findings
+) -> tuple[Floats, list[str]]:
+    """A rare level could point to a person, so it enters no scenario."""
+    distinct, counts = np.unique(own[~np.isnan(own)], return_counts=True)
+    rare = counts < FEWEST_IN_LEVEL
+    if not rare.any() or not (levels or is_numbered_levels(distinct, counts.sum())):
+        return own, levels
+    moved, common = np.isin(own, distinct[rare]), distinct[~rare]
+    if not levels and len(common):
+        own, fate = own.copy(), "join the nearest level"
+        own[moved] = common[np.abs(own[moved, None] - common).argmin(axis=1)]
+    elif levels and (
+        moved.sum() >= FEWEST_IN_LEVEL or "other" in [fold(levels[int(i)]) for i in common]
+    ):
+        levels = levels if "other" in map(fold, levels) else [*levels, "other"]
+        own, fate = np.where(moved, [*map(fold, levels)].index("other"), own), "are pooled as other"
+    else:
+        own, fate = np.where(moved, np.nan, own), "count as missing"
+    findings.note(
+        f"In {name}, levels with fewer than {FEWEST_IN_LEVEL} subjects {fate} "
+        f"({moved.sum():,} of {len(own):,} subjects)."
+    )
+    return own, levels
+
+
+def _outcomes(histories: Stays | Spells) -> dict[str, Any]:
+    """What became of each subject."""
+    found: dict[str, Any] = {"the length of follow-up": histories.follow_up}
+    if isinstance(histories, Spells):
+        counts = 1.0 * histories.counts
+        found |= {"the number of events": counts, "having an event": np.sign(counts)}
+        found["the rate of events"] = counts / histories.follow_up
+        return found | {"the terminal event": 1.0 * histories.dies}
+    for j, name in enumerate(histories.names[1:], 1):
+        found[f"reaching {name}"] = 1.0 * np.bincount(histories.subject, histories.goal == j)
+    return found | {
+        "the number of events": 1.0 * np.bincount(histories.subject, histories.goal >= 0)
+    }
+
+
 def by_subject(values: Floats, origin: Origin) -> tuple[Floats, Ints]:
     """Each subject's first known value, and the rows of the table in which it differs."""
     values, own = values[origin.position], np.full(origin.subject[-1] + 1, np.nan)
@@ -63,17 +123,17 @@ def by_subject(values: Floats, origin: Origin) -> tuple[Floats, Ints]:
 
 
 def _guessed(
-    columns: Columns, origin: Origin, follow_up: Floats, findings: Findings
+    columns: Columns, origin: Origin, outcomes: dict[str, Floats], findings: Findings
 ) -> tuple[str, ...]:
     used = {name for _, name in columns.parts()}
     chosen: list[str] = []
     passed = []
     for name in findings.table:
-        if name in used or is_bookkeeping(name):
+        if name in used or usual.is_bookkeeping(name):
             continue
         if len(chosen) == _MOST_GUESSED:
             passed.append(f"{name} (at most {_MOST_GUESSED} are guessed)")
-        elif doubt := _doubt(findings.table[name], origin, follow_up):
+        elif doubt := _doubt(findings.table[name], origin, outcomes):
             passed.append(f"{name} ({doubt})")
         else:
             chosen.append(name)
@@ -84,29 +144,54 @@ def _guessed(
     return tuple(chosen)
 
 
-def _doubt(column: pd.Series, origin: Origin, follow_up: Floats) -> str:
+def _is_named_like_a_part(column: pd.Series) -> bool:
+    name = str(column.name)
+    if re.search("(?i)stat(us)?$", name) and is_status(column):
+        return not usual.is_like(name, usual.TRAIT)
+    parts = (*usual.ID, *usual.START, *usual.STOP, *usual.TIME, *usual.STATUS[:2], usual.DEATH)
+    words = re.search(r"(?i)time$|^time|date|event|^cens|cnsr", name)
+    return bool(words) or usual.is_like(name, *parts, usual.FOLLOW_UP)
+
+
+def _doubt(column: pd.Series, origin: Origin, outcomes: dict[str, Floats]) -> str:
     """Why a column is no likely covariate, if it is not."""
-    if may_be_outcome(column):
+    if _is_named_like_a_part(column):
         return "named like a time, a status or an id"
+    if usual.is_private(str(column.name)):
+        return "named like free text or an identifier"
+    if usual.is_known_later(str(column.name)):
+        return "named like an outcome"
     try:
         values, levels = _numbers_or_levels(column)
     except InputError as error:
         return str(error).split(". ")[0].replace("In ", "in ", 1)
     own, changes = by_subject(values, origin)
     known = ~np.isnan(own)
-    distinct, times = np.unique(own[known]), follow_up[known]
+    distinct = np.unique(own[known])
     if len(levels) > MOST_CODES:
         return f"{len(levels)} levels"
+    if any(len(level.split()) > 6 for level in levels):
+        return "free text"
     if len(changes) > max(0.02 * len(own), len(own) > 10):
         return "changes over time"
     if known.mean() < 0.5 or len(distinct) < 2:
         return "mostly empty" if known.mean() < 0.5 else "the same for all"
-    numbered = len(distinct) == len(own) > 5 and (distinct % 1 == 0).all()
-    if numbered and np.median(np.diff(distinct)) == 1:
+    numbered = len(distinct) == known.sum() > 5 and (distinct % 1 == 0).all()
+    serial = distinct[0] >= 1e5 and len(f"{distinct[0]:.0f}") == len(f"{distinct[-1]:.0f}")
+    if numbered and (np.median(np.diff(distinct)) == 1 or serial):
         return "numbers the subjects"
-    if len(times) > 10 and np.ptp(times) and abs(np.corrcoef(own[known], times)[0, 1]) > 0.9:
-        return "goes with the length of follow-up"
+    for what, outcome in outcomes.items():
+        told = own[known]
+        if levels and known.sum() > 5 * len(distinct):
+            told = pd.Series(outcome[known]).groupby(told).transform("mean").to_numpy()
+        if _go_together(told, outcome[known]) or _go_together(1.0 * known, outcome):
+            return f"goes with {what}"
     return ""
+
+
+def _go_together(one: Floats, other: Floats) -> bool:
+    varied = len(one) > 10 and one.std() > 0 and other.std() > 0
+    return bool(varied and abs(np.corrcoef(one, other)[0, 1]) > 0.9)
 
 
 def _short(name: str) -> str:

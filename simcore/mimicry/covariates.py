@@ -72,13 +72,19 @@ def hazard_ratios(variables: Sequence[Variable], effects: Floats) -> dict[str, A
     return found
 
 
+def is_numbered_levels(distinct: Floats, subjects: int) -> bool:
+    """Whether numbers are the names of a few levels, as grades are."""
+    few = len(distinct) <= _MOST_NUMBERED_LEVELS and subjects >= 3 * len(distinct)
+    return few and distinct.tolist() != [0, 1]
+
+
 def fitted_variable(name: str, values: Floats, levels: list[str]) -> Variable:
     """The reference is the first level that is not rare."""
     known = values[~np.isnan(values)]
     distinct, counts = np.unique(known, return_counts=True)
     if not levels and distinct.tolist() == [0, 1]:
         return Variable(name, values, Bernoulli(p=float(known.mean())))
-    if not levels and (len(distinct) > _MOST_NUMBERED_LEVELS or len(known) < 3 * len(distinct)):
+    if not (levels or is_numbered_levels(distinct, len(known))):
         return Variable(name, values, _measured(known))
     names = [levels[int(value)] if levels else f"{value:.15g}" for value in distinct]
     shares = np.round(counts / len(known), 6)

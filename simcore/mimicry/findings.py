@@ -36,6 +36,7 @@ RULES = {
     "starts in a later state": "Gets a very short stay in the first state.",
     "goes back to an earlier state": "The later visit is a state of its own, marked (2), (3), ...",
     "time in a final state": "Nobody leaves that state, so follow-up ends on entering it.",
+    "code for a missing value": "Read as an empty cell.",
     "missing covariate": "The subject is kept, and counts as average in that covariate.",
     "covariate changes over time": "The subject's first value is used.",
 }
@@ -43,10 +44,14 @@ RULES = {
 
 @dataclass
 class Findings:
-    """Collects the rows of `table` that a rule was applied to, and remarks on the whole."""
+    """Collects the rows of `table` that a rule was applied to, and remarks on the whole.
+
+    `doubts` are readings that could well be wrong. Each becomes a warning.
+    """
 
     table: pd.DataFrame
     notes: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
     _found: dict[tuple[str, str], Ints] = field(default_factory=dict)
 
     def add(self, problem: str, positions: Ints | pd.Series, column: str = "") -> None:
@@ -55,11 +60,15 @@ class Findings:
             self._found[problem, column] = np.union1d(before, positions)
 
     def copy(self) -> "Findings":
-        return Findings(self.table, list(self.notes), dict(self._found))
+        return Findings(self.table, list(self.notes), list(self.doubts), dict(self._found))
 
     def note(self, text: str) -> None:
         if text not in self.notes:
             self.notes.append(text)
+
+    def doubt(self, text: str) -> None:
+        if text not in self.doubts:
+            self.doubts.append(text)
 
     @property
     def left_out(self) -> int:

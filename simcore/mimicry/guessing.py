@@ -1,131 +1,135 @@
-"""Guesses the columns that were not named: by their usual names, and failing that by content."""
+"""Guesses the columns that were not named: by their usual names, and failing that by content.
+
+A guess that has a plausible rival, or rests on position alone, leaves a doubt for the user.
+"""
 
 import re
-from collections.abc import Callable, Iterable
 from dataclasses import replace
 from itertools import permutations
 
 import numpy as np
 import pandas as pd
 
-from simcore.mimicry.columns import ROLES, Columns, StateColumns
-from simcore.parts.columns import fold, is_numbers, is_status, try_numbers
-from simcore.parts.dates import as_days, is_dates
-from simcore.parts.errors import InputError, collect_warnings
+from simcore.mimicry import names
+from simcore.mimicry.candidates import Guess, calendar_of, is_time, is_varied_time, moments
+from simcore.mimicry.columns import ROLES, Columns
+from simcore.mimicry.guessing_states import doubt_unused_times, guess_end, guess_states
+from simcore.mimicry.statuses import MOST_CODES
+from simcore.mimicry.values import read_subjects
+from simcore.parts.columns import as_status, is_status
+from simcore.parts.dates import is_dates
+from simcore.parts.errors import collect_warnings
 
-MOST_CODES = 12
 _SAMPLE = 2000
-
-# Patterns for whole names, without case or punctuation, the likeliest first.
-_ID = (
-    "id",
-    "(u?subj(ect)?|pat(ient)?|pt?|person|participant|case|record|study|unit)(id|no|nr|num(ber)?)",
-    "id(subject|patient|number)|subj(ect)?|patient|person|participant",
-)
-_START = ("(t|time|date)?(start|begin|entry)(time|date|day)?", "t(ime)?0|from|t?left")
-_STOP = (
-    "(t|time|date)?(stop|end|exit)(time|date|day)?",
-    "t(ime)?2",
-    "t(ime)?1|to|t?right",
-    "(event)?time|eventda(te|y)|aval",
-    "gap(time)?",
-    "(fu|surv|os|obs)?(time|days?|weeks?|months?|years)|t|date|duration|followup",
-)
-_STATUS = (
-    "status",
-    "(event|fu)(status|ind(icator)?|type)?|fustat|delta|cause|outcome|fail(ure|ed)?|observed",
-    "(is)?cens(or|ored|oring)?|cnsr|[de]",
-    "relapse|recurrence|infection|readmission|arrest|.*status",
-)
-_TERMINAL = ("terminal(event)?|death|dead|died",)
-_TIME_WORD = re.compile(r"(?i)time|date|days|months|years|^t[_.]|[_.]t$")
-_STATUS_WORD = re.compile(r"(?i)status|stat$|event|cens(or(ed)?)?|[_.](s|ind)$")
-_BOOKKEEPING = re.compile(
-    r"(?i)(enum|event_number|trans|gap|entry|count|frailty.*|latent_.*|unnamed.*|_*index_*|)"
-)
-
-
-def squeezed(name: object) -> str:
-    return re.sub(r"[\W_]", "", fold(name))
-
-
-def is_bookkeeping(name: str) -> bool:
-    return bool(_BOOKKEEPING.fullmatch(name))
-
-
-def may_be_outcome(column: pd.Series) -> bool:
-    """Whether it is named like a time, a status or bookkeeping, and so of no likely covariate."""
-    usual = "|".join([*_ID, *_START, *_STOP[:5], *_STATUS[:2], *_TERMINAL, "followup"])
-    name = str(column.name)
-    words = re.search(r"(?i)time$|^time|date|event|^cens", name)
-    if re.search("(?i)stat(us)?$", name) and is_status(column):
-        return True
-    return bool(words or is_bookkeeping(name) or re.fullmatch(usual, squeezed(name)))
-
-
-def is_time(column: pd.Series) -> bool:
-    return column.dtype.kind == "m" or is_numbers(column) or is_dates(column)
-
-
-def _is_codes(column: pd.Series) -> bool:
-    return 1 < column.nunique() <= MOST_CODES
-
-
-class _Guess:
-    def __init__(self, table: pd.DataFrame, given: Columns) -> None:
-        self.table, self.columns = table, given
-        self.kept = {fold(name) for name in given.covariates or ()}
-
-    def free(self) -> list[str]:
-        taken = {name for _, name in self.columns.parts()}
-        return [name for name in self.table if name not in taken and fold(name) not in self.kept]
-
-    def take(self, role: str, names: Iterable[str], fits: Callable[[pd.Series], bool]) -> None:
-        if getattr(self.columns, role) is None:
-            found = next((name for name in names if fits(self.table[name])), None)
-            self.columns = replace(self.columns, **{role: found})  # type: ignore[arg-type]
-
-    def named(self, patterns: Iterable[str]) -> list[str]:
-        return [name for p in patterns for name in self.free() if re.fullmatch(p, squeezed(name))]
-
-    def is_long(self) -> bool:
-        return bool(self.columns.id and self.table[self.columns.id].dropna().duplicated().any())
 
 
 def guess_columns(table: pd.DataFrame, given: Columns) -> Columns:
+    return guess_with_doubts(table, given)[0]
+
+
+def guess_with_doubts(table: pd.DataFrame, given: Columns) -> tuple[Columns, list[str]]:
     """Every part but the covariates. A part that no column plays gets an empty name."""
-    guess = _Guess(table, given)
+    guess = Guess(table, given)
     with collect_warnings():
-        numbered = [name for name in guess.free() if re.search(r"(?i)[\W_]id$", name)]
-        guess.take("id", [*guess.named(_ID), *numbered], lambda column: column.notna().any())
-        guess.take("cluster", guess.named(["cluster"]), lambda column: column.nunique() > 1)
+        _subject(guess)
+        guess.take("cluster", guess.named("cluster"), lambda column: column.nunique() > 1)
         _moves(guess)
-        wide = not (given.stop or given.status or given.terminal or guess.columns.source)
-        if given.states is None and wide and not guess.is_long():
-            guess.columns = replace(guess.columns, states=_states(guess))
-        if not guess.columns.states:
-            _rows(guess)
-        _origin(guess)
+        wide = not (given.status or given.terminal or guess.columns.source)
+        ended = not given.stop or (
+            names.is_like(given.stop, names.FOLLOW_UP) and not _has_status(guess)
+        )
+        if given.states is None and wide and ended and not guess.is_long():
+            guess_states(guess)
+        if guess.columns.states:
+            guess_end(guess)
+            _origin(guess)
+            doubt_unused_times(guess)
+        else:
+            _times(guess)
+            _status(guess)
+            _unnamed_subject(guess)
+            _origin(guess)
+            _rival_times(guess)
     found = guess.columns
     absent = {role: "" for role in ROLES if not getattr(found, role)}
-    return replace(found, states=found.states or (), **absent)  # type: ignore[arg-type]
+    return replace(found, states=found.states or (), **absent), guess.doubts  # type: ignore[arg-type]
 
 
-def _moves(guess: _Guess) -> None:
+def _has_status(guess: Guess) -> bool:
+    return bool(guess.statuses(*names.STATUS, names.EVENT, names.DEATH))
+
+
+def _subject(guess: Guess) -> None:
+    """An id that numbers the rows gives way to a person's that repeats."""
+    table, people = guess.table, guess.named(names.PERSON)
+    numbered = [n for n in guess.free() if re.search(r"(?i)[\W_]id$", n)]
+    options = [*guess.named(*names.ID), *(n for n in numbered if not names.is_like(n, names.SITE))]
+    if id := guess.take("id", options, lambda column: column.notna().any()):
+        repeating = [
+            name
+            for name in people
+            if len(table) / 50 < table[name].nunique() < 0.9 * table[name].count()
+        ]
+        if repeating and not guess.is_long():
+            guess.columns = replace(guess.columns, id=repeating[0])
+            guess.rivals("the subject", repeating[0], [id], "--id")
+        elif guess.is_long() and not names.is_like(id, *names.ID[:2]):
+            guess.doubts.append(
+                f"Rows with the same {id} are read as one subject's. Settle it with --id, or "
+                'with --id "" if each row is a subject.'
+            )
+    if guess.columns.within or not guess.is_long():
+        return
+    id = str(guess.columns.id)
+    for site in names.matching(table.columns.drop(id), names.SITE):
+        own = table[site].groupby(table[id].to_numpy()).agg(["nunique", "size"])
+        if (own["nunique"][own["size"] > 1] > 1).mean() > 0.5:
+            if guess.given.id is None:
+                guess.columns = replace(guess.columns, within=site)
+            read = "one subject" if guess.given.id else "different subjects"
+            guess.doubts.append(
+                f"The same {id} occurs in more than one {site}, and is read as {read}. "
+                f"--id {site},{id} tells them apart, and --id {id} does not."
+            )
+            return
+
+
+def _unnamed_subject(guess: Guess) -> None:
+    """Rows of one subject show themselves by having one row without an event among them."""
+    table, columns = guess.table, guess.columns
+    if columns.id is not None or not columns.status or not is_status(table[columns.status]):
+        return
+    quiet = pd.Series(as_status(table[columns.status]) == 0)
+
+    def closes_once(column: pd.Series) -> bool:
+        own = quiet.groupby(pd.factorize(column)[0]).agg(["sum", "size"]).query("size > 1")
+        return len(own) >= 10 and bool((own["sum"] == 1).mean() > 0.9)
+
+    if id := guess.take("id", guess.free()[:5], closes_once):
+        guess.doubts.append(
+            f"{id} is taken as the subject, since each of its values has one row without an "
+            'event. Settle it with --id, or with --id "" if each row is a subject.'
+        )
+
+
+def _moves(guess: Guess) -> None:
     """`from` and `to` hold states if other columns hold the times."""
-    sources, goals = guess.named(["from(state)?"]), guess.named(["to(state)?"])
-    timed = guess.columns.stop or set(guess.named(_STOP[:4])) - set(goals)
+    sources, goals = guess.named("from(state)?"), guess.named("to(state)?")
+    timed = guess.columns.stop or set(guess.named(*names.STOP, names.TIME[0])) - set(goals)
     if sources and goals and timed and not guess.columns.states:
         guess.take("source", sources, lambda column: True)
         guess.take("destination", goals, lambda column: True)
 
 
-def _rows(guess: _Guess) -> None:
-    numbered = guess.named(["t(ime)?1"]) if guess.named(["t(ime)?2"]) else []
-    guess.take("stop", guess.named(_STOP[:3]), is_time)
-    stop = guess.columns.stop
-    starts = [n for n in [*guess.named(_START), *numbered] if n != stop]
-    guess.take("stop", guess.named(_STOP[3:]), is_time)
+def _times(guess: Guess) -> None:
+    numbered = guess.named("t(ime)?1") if guess.named("t(ime)?2") else []
+    guess.take("stop", guess.named(*names.STOP), is_time)
+    starts = [n for n in [*guess.named(*names.START), *numbered] if n != guess.columns.stop]
+    guess.take("stop", guess.named(*names.TIME), is_time)
+    ends = [name for name in guess.named(names.FOLLOW_UP) if not names.is_hidden(name)]
+    if not guess.is_long():
+        guess.take("stop", ends, is_varied_time)
+    guess.take("stop", guess.named(names.ANY_TIME), is_time)
     if stop := guess.columns.stop:
         dated = is_dates(guess.table[stop])
         if "censoring_time" in guess.table:  # our own hidden `entry`, at which no row starts
@@ -133,29 +137,91 @@ def _rows(guess: _Guess) -> None:
         guess.take("start", starts, lambda column: is_time(column) and is_dates(column) == dated)
     if not stop or (guess.columns.start and guess.columns.id is None):
         _chain(guess)
-    guess.take("stop", [name for name in guess.free() if _TIME_WORD.search(name)], is_time)
-    guess.take("status", guess.named(_STATUS[:1]), lambda c: is_status(c) or _is_codes(c))
-    guess.take("status", guess.named(_STATUS), is_status)
-    guess.take("status", guess.named(_STATUS[:2]), _is_codes)
-    if guess.columns.source:
+    if guess.columns.stop is None:
+        times = sorted(
+            guess.times(), key=lambda name: -np.nanmean(np.append(moments(guess.table[name]), 0))
+        )
+        if guess.is_long():
+            subject = guess.table[guess.columns.id]
+            times.sort(key=lambda name: not _comes_and_goes(guess.table[name], subject))
+        worded = [name for name in guess.free() if names.TIME_WORD.search(name)]
+        guess.take("stop", [*times, *worded], is_time)
+        # Reading it will name the cell that is no time.
+        guess.take("stop", guess.named(names.STOP[0], names.TIME[0]), lambda column: True)
+
+
+def _rival_times(guess: Guess) -> None:
+    columns = guess.columns
+    if guess.given.stop or not columns.stop or columns.source:
         return
-    if guess.is_long():
-        subject = guess.table[guess.columns.id]
-        others = [name for name in guess.free() if name not in guess.named(_TERMINAL)]
-        guess.take("status", others, lambda c: is_status(c) and _comes_and_goes(c, subject))
-    guess.take("status", guess.named(_TERMINAL), is_status)
-    guess.take("terminal", guess.named(_TERMINAL), is_status)
-    if stop := guess.columns.stop:
-        after = list(guess.table)[guess.table.columns.get_loc(stop) + 1 :][:1]
-        alone = not guess.is_long()
-        guess.take("status", [name for name in after if alone and name in guess.free()], is_status)
+    others = [name for name in guess.times() if not names.is_like(name, *names.ENTRY)]
+    if columns.start and names.is_like(columns.stop, *names.STOP):
+        others = [] if guess.is_long() else names.matching(others, names.FOLLOW_UP)
+    others = [name for name in others if not guess.table[name].equals(guess.table[columns.stop])]
+    guess.rivals("the time", columns.stop, others, "--stop")
+
+
+def _is_codes(column: pd.Series) -> bool:
+    return 1 < column.nunique() <= MOST_CODES
+
+
+def _status(guess: Guess) -> None:
+    table, stop, long = guess.table, guess.columns.stop or "", guess.is_long()
+    guess.take("status", guess.named(names.STATUS[0]), lambda c: is_status(c) or _is_codes(c))
+    guess.take("status", guess.named(*names.STATUS), is_status)
+    if not long and names.is_like(stop, names.FOLLOW_UP):
+        guess.take("status", guess.named(names.DEATH), is_status)
+    guess.take("status", guess.named(names.EVENT), is_status)
+    guess.take("status", guess.named(*names.STATUS[:2]), _is_codes)
+    vague = [n for n in guess.named(names.ANY_STATUS) if not names.is_like(n, names.TRAIT)]
+    if guess.columns.source:
+        guess.take("status", vague, is_status)
+        return
+    if long:
+        subject = pd.Series(read_subjects(table, guess.columns))
+        others = [
+            n for n in guess.statuses(names.ANY_STATUS, ".*") if not names.is_like(n, names.DEATH)
+        ]
+        changing = [name for name in others if _comes_and_goes(table[name], subject)]
+        if status := guess.take("status", changing, is_status):
+            guess.rivals("the status", status, changing, "--status")
+    guess.take("status", guess.named(names.DEATH), is_status)
+    guess.take("status", guess.named("(vital|os|surv(ival)?)status"), _is_codes)
+    deaths = guess.named(names.DEATH)
+    if not names.is_like(guess.columns.status, names.DEATH):
+        guess.take("terminal", deaths, is_status)
+    after = list(table)[list(table).index(stop) + 1 :][:1] if stop and not long else []
+    after = [
+        name for name in after if name in guess.free() and not names.is_like(name, names.TRAIT)
+    ]
+    if status := guess.take("status", [*vague, *after], is_status):
+        why = "of how its name ends" if status in vague else f"it stands next to {stop}"
+        others = guess.statuses(".*")[:4]
+        guess.doubts.append(
+            f"{status} is taken as the status only because {why}"
+            + f", and {' or '.join(others)} could be meant" * bool(others)
+            + ". Settle it with --status."
+        )
+    elif guess.given.status is None and (status := guess.columns.status or ""):
+        others = guess.statuses(*names.STATUS[:2], names.EVENT, names.DEATH)
+        if (terminal := guess.columns.terminal) and not (long or guess.given.terminal):
+            ended = table[status][as_status(table[terminal]) == 1]
+            others += [terminal] * (ended.nunique() > 1)
+        guess.rivals("the status", status, others, "--status")
+    elif guess.given.status is None and not long and stop:
+        others = guess.statuses(".*")[:4]
+        guess.doubts.append(
+            "No column is named like a status, so every row is read as an event. Name one"
+            + f", such as {' or '.join(others)}," * bool(others)
+            + ' with --status, or confirm with --status "".'
+        )
 
 
 def _comes_and_goes(column: pd.Series, subject: pd.Series) -> bool:
     return bool((column.groupby(subject.to_numpy()).nunique() > 1).mean() > 0.1)
 
 
-def _chain(guess: _Guess) -> None:
+def _chain(guess: Guess) -> None:
     """Looks for an id and two times such that most rows start where another of that id stops."""
     given, free = guess.columns, guess.free()[:20]
     named = [name for name in (given.start, given.stop) if name]
@@ -173,7 +239,7 @@ def _chain(guess: _Guess) -> None:
         subject = some[id].tolist()
         if not (later := len(subject) - len(set(subject))):
             continue
-        values = {name: _moments(some[name]) for name in times if name != id}
+        values = {name: moments(some[name]) for name in times if name != id}
         for start, stop in (pair for pair in pairs if id not in pair):
             early, late = values[start], values[stop]
             if np.mean(early < late) > 0.8:
@@ -184,59 +250,32 @@ def _chain(guess: _Guess) -> None:
                     return
 
 
-def _moments(column: pd.Series) -> np.ndarray:
-    """Times for comparing columns. Whether day or month comes first is settled later."""
-    if column.dtype.kind == "m":
-        return (column / pd.Timedelta(days=1)).to_numpy(float)
-    if not is_dates(column):
-        return try_numbers(column)[0]
-    for order in ("dmy", "mdy"):
-        try:
-            return as_days([column], order)[0]
-        except InputError:
-            continue
-    return np.full(len(column), np.nan)
-
-
-def _states(guess: _Guess) -> tuple[StateColumns, ...]:
-    """Two times or more, each with a status of like name or in the next column, or with blanks."""
-    table, free = guess.table, guess.free()
-    found: list[StateColumns] = []
-    hidden = re.compile("(?i)(censoring|terminal)_time")
-    times = [n for n in free if _TIME_WORD.search(n) and not hidden.fullmatch(n)]
-    times = [name for name in times if is_time(table[name]) and table[name].nunique() > 2]
-    statuses = [name for name in free if name not in times and is_status(table[name])]
-    for time in times:
-        stem = _stem(time, _TIME_WORD)
-        alike = [name for name in statuses if fold(_stem(name, _STATUS_WORD)) == fold(stem)]
-        beside = [name for name in free[free.index(time) + 1 :][:1] if name in statuses]
-        blanks = table[time].isna().mean() > 0.05
-        if status := next(iter(alike or ([] if blanks else beside)), ""):
-            statuses.remove(status)
-        name = _stem(status, _STATUS_WORD) or stem or status or time
-        if (status or blanks) and fold(name) not in [fold(state.name) for state in found]:
-            found.append(StateColumns(name[:60].strip(), time, status))
-    if not all(state.status == f"{state.name}_status" for state in found):
-        found.sort(key=lambda state: np.nanmean(np.append(_moments(table[state.time]), 0)))
-        found.sort(key=lambda state: bool(re.search(_TERMINAL[0], fold(state.name))))
-    ours = len(found) == 1 and found[0].status.endswith("_status")
-    return tuple(found) if len(found) > 1 or ours else ()
-
-
-def _stem(name: str, word: re.Pattern[str]) -> str:
-    ours = re.fullmatch(r"(?i)(.+)_(time|status)", name)
-    return ours[1] if ours else word.sub("", name).strip(" _.-")
-
-
-def _origin(guess: _Guess) -> None:
-    """Dates count from a date of entry: the latest of the dates that come before all the others."""
+def _origin(guess: Guess) -> None:
+    """Dates count from a date of entry: one so named, or the latest that precedes the others."""
     table, columns = guess.table, guess.columns
-    times = [state.time for state in columns.states or ()] or [columns.stop or ""]
-    if columns.start is not None or not times[0] or not is_dates(table[times[0]]):
+    times = [
+        name for name in (*(state.time for state in columns.states or ()), columns.stop) if name
+    ]
+    if not times or not (kind := calendar_of(table[times[0]])):
         return
-    first = np.fmin.reduce([_moments(table[name]) for name in times])
-    dates = {name: _moments(table[name]) for name in guess.free() if is_dates(table[name])}
-    enough = 0.8 * np.isfinite(first).sum()
-    early = [name for name, days in dates.items() if np.sum(days <= first) > enough]
-    early = [name for name in early if not re.search("birth|dob|born", squeezed(name))]
-    guess.take("start", sorted(early, key=lambda name: -np.nanmean(dates[name])), is_time)
+    if columns.start is None:
+        first = np.fmin.reduce([moments(table[name]) for name in times])
+        alike = [name for name in guess.free() if calendar_of(table[name]) == kind]
+        dates = {n: moments(table[n]) for n in alike if not names.is_like(n, names.BIRTH)}
+        enough = 0.8 * np.isfinite(first).sum()
+        early = [name for name, days in dates.items() if np.sum(days <= first) > enough]
+        early.sort(key=lambda name: -np.nanmean(dates[name]))
+        if start := guess.take(
+            "start", names.matching(early, *names.START, *names.ENTRY, ".*"), is_time
+        ):
+            guess.rivals("the date of entry", start, early, "--start")
+    if kind != "dates" and guess.given.start is None and not guess.columns.start:
+        guess.doubts.append(
+            f"{times[0]} is read as time since entry, but looks like {kind}. Name the date of "
+            'entry with --start, or confirm with --start "".'
+        )
+    elif kind.endswith("YYYYMMDD"):
+        guess.doubts.append(
+            f"{times[0]} is read as plain numbers, but looks like {kind}. If so, every length of "
+            "time is wrong: write the dates as 2024-02-13."
+        )

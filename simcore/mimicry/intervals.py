@@ -5,9 +5,9 @@ import pandas as pd
 
 from simcore.mimicry.columns import Columns
 from simcore.mimicry.findings import Findings
-from simcore.mimicry.guessing import squeezed
 from simcore.mimicry.histories import is_first, previous, require_rows
-from simcore.mimicry.values import read_ids, read_times
+from simcore.mimicry.names import squeezed
+from simcore.mimicry.values import read_subjects, read_times
 from simcore.parts.arrays import Ints
 from simcore.parts.columns import find, places, try_numbers
 from simcore.parts.dates import DateOrder
@@ -27,7 +27,7 @@ def read_rows(
     """
     table = findings.table
     names = [name for name in (columns.stop, columns.start) if name]
-    times, dated = read_times(table, names, order)
+    times, dated = read_times(names, order, findings)
     if dated and not columns.start:
         raise InputError(
             f"{columns.stop} holds dates, and no column gives the date from which they count. "
@@ -37,7 +37,7 @@ def read_rows(
     rows = pd.DataFrame(
         {
             "row": position,
-            "subject": read_ids(table[columns.id]) if columns.id else position,
+            "subject": read_subjects(table, columns),
             "start": times[1] if columns.start else np.nan,
             "stop": times[0],
             **values,
@@ -53,7 +53,7 @@ def read_rows(
     backward = rows["stop"] < (rows["start"] if dated else rows["start"].fillna(0))
     rows = leave_out(rows, backward, "ends before it starts", findings)
     require_rows(rows, findings)
-    if not columns.start and squeezed(columns.stop).startswith("gap"):
+    if not columns.start and _are_gaps(rows, str(columns.stop), findings):
         rows = _from_gaps(rows, str(columns.stop), findings)
     keys = ["subject", "stop", "start", *values] if columns.id else ["stop", "start", *values]
     rows = rows.iloc[np.lexsort([rows[key].to_numpy() for key in reversed(keys)])]
@@ -68,10 +68,48 @@ def leave_out(
     return rows[~bad] if bad.any() else rows
 
 
+def _are_gaps(rows: pd.DataFrame, name: str, findings: Findings) -> bool:
+    """If times count from entry, a subject's only row without an event has the latest."""
+    if squeezed(name).startswith("gap"):
+        return True
+    rows = rows[rows["subject"].duplicated(keep=False)]
+    if "quiet" not in rows or rows.empty:
+        return False
+    subject, quiet = rows["subject"], rows["quiet"] == 1
+    closings = quiet.groupby(subject).sum()
+    early = quiet & (rows["stop"] < rows["stop"].groupby(subject).transform("max"))
+    if (
+        (closings == 1).mean() > 0.7
+        and (closings > 1).mean() < 0.02
+        and early.sum() > max(0.2 * len(closings), 2)
+    ):
+        findings.doubt(
+            f"{name} is read as the wait since the last event, not as time since entry, because "
+            f"{early.sum():,} subjects would have events after their follow-up ends. To confirm "
+            "that, name the column gap. Otherwise give each row a start, with --start."
+        )
+        return True
+    later = ~is_first(subject)
+    grouped = np.sum(~later) == len(closings)
+    if (
+        grouped
+        and later.sum() > 10
+        and 0.25 < (rows["stop"].diff()[later] < 0).mean() < 0.75
+        and not quiet.any()
+    ):
+        findings.doubt(
+            f"{name} is read as time since entry, but often falls from one row of a subject to "
+            "the next. If it is the wait since the last event, name the column gap."
+        )
+    return False
+
+
 def _from_gaps(rows: pd.DataFrame, name: str, findings: Findings) -> pd.DataFrame:
     numbers = [find(findings.table, column) for column in ("event_number", "enum")]
     if (number := next((column for column in numbers if column is not None), None)) is not None:
         rows = rows.iloc[np.argsort(try_numbers(number)[0][rows["row"]], kind="stable")]
+    elif "quiet" in rows and rows["quiet"].groupby(rows["subject"]).sum().max() == 1:
+        rows = rows.sort_values("quiet", kind="stable")
     order = "the rows" if number is None else number.name
     findings.note(f"{name} is read as the time since the last event, in the order of {order}.")
     return rows.assign(stop=rows.groupby("subject")["stop"].cumsum())

@@ -58,7 +58,9 @@ def mimic(
     The other arguments name columns. None asks for a guess, and an empty name or list says that
     there is none. For one row per subject, `states` has `(name, time)` or `(name, time, status)`
     for each state after the first, in their usual order; the last is final, and its time is the
-    end of follow-up. Warns if rows are left out, or if the result does not resemble the table.
+    end of follow-up unless `stop` gives that. A status may say which value is the event, as in
+    "alive=no", and ids that restart at each site are named as "site,id". Warns if a guess is in
+    doubt, if rows are left out, or if the result does not resemble the table.
     """
     if isinstance(data, str | os.PathLike):
         data = read_table(data)
@@ -84,6 +86,8 @@ def fit_study(study: Study, progress: Progress = lambda step: None) -> MimicResu
         else:
             fitted = fit_recurrent(histories, variables, common, findings, progress)
     figures = fitted.comparison.figures
+    for doubt in findings.doubts:
+        warn(doubt)
     if findings.left_out:
         warn(f"{findings.left_out:,} of the {len(findings.table):,} rows had to be left out.")
     if histories.n < FEW_SUBJECTS:

@@ -18,8 +18,10 @@ from simcore.mimicry.histories import (
     require_rows,
 )
 from simcore.mimicry.intervals import in_sequence, leave_out, read_rows
+from simcore.mimicry.names import FOLLOW_UP, matching
+from simcore.mimicry.statuses import read_codes, read_flags
 from simcore.mimicry.stays import as_stays, check_state_count, forward_order
-from simcore.mimicry.values import read_codes, read_flags
+from simcore.mimicry.values import read_subjects
 from simcore.mimicry.wide import read_wide
 from simcore.parts.columns import as_labels, find, fold
 from simcore.parts.dates import DateOrder
@@ -28,7 +30,9 @@ from simcore.parts.errors import InputError
 Read = tuple[Stays | Spells, Origin, bool]  # the last says whether the times were dates
 
 
-def read_histories(columns: Columns, order: DateOrder | None, findings: Findings) -> Read:
+def read_histories(
+    columns: Columns, given: Columns, order: DateOrder | None, findings: Findings
+) -> Read:
     table = findings.table
     if columns.states:
         return read_wide(columns, order, findings)
@@ -47,14 +51,16 @@ def read_histories(columns: Columns, order: DateOrder | None, findings: Findings
             "No column looks like a status. Name the one that says whether an event ends each "
             f"row, with --status. The columns are: {', '.join(list(table)[:30])}."
         )
-    return (_read_moves if columns.source else _read_events)(columns, order, findings)
+    if columns.source:
+        return _read_moves(columns, order, findings)
+    return _read_events(columns, given, order, findings)
 
 
 def _many_starts(table: pd.DataFrame, columns: Columns) -> bool:
     """False for a date of entry, which is the same in all rows of a subject."""
     if not (columns.id and columns.start):
         return False
-    return bool(table.groupby(columns.id, observed=True)[columns.start].nunique().max() > 1)
+    return bool(table[columns.start].groupby(read_subjects(table, columns)).nunique().max() > 1)
 
 
 def _origin(rows: pd.DataFrame) -> Origin:
@@ -71,7 +77,7 @@ def _read_moves(columns: Columns, order: DateOrder | None, findings: Findings) -
     quiet = [i for i, name in enumerate(seen) if fold(name).startswith("cens") and i not in state]
     goal = np.where(np.isin(goal, quiet) | (goal == state), CENSORED, goal)
     if columns.status:
-        moved = read_flags(columns.status, findings)
+        moved = read_flags(columns.status, columns, findings)
         findings.add("event that leads to no other state", np.flatnonzero(moved & (goal < 0)))
         goal = np.where(moved, goal, CENSORED)
     usual = _usual_order(state, goal, len(seen), quiet)
@@ -97,14 +103,20 @@ def _usual_order(state: np.ndarray, goal: np.ndarray, count: int, skipped: list[
     return [j for j in order if j not in skipped]
 
 
-def _read_events(columns: Columns, order: DateOrder | None, findings: Findings) -> Read:
+def _read_events(
+    columns: Columns, given: Columns, order: DateOrder | None, findings: Findings
+) -> Read:
     size = len(findings.table)
     code, kinds = np.ones(size, np.int64), ["Event"]
     if columns.status:
-        code, kinds = read_codes(columns.status, findings)
+        code, kinds = read_codes(columns.status, columns, bool(given.status), findings)
     else:
-        findings.note("There is no status, so each row is read as an event.")
-    dies = read_flags(columns.terminal, findings) if columns.terminal else np.zeros(size, bool)
+        findings.note(f"There is no status, so each of the {size:,} rows is read as an event.")
+    dies = (
+        read_flags(columns.terminal, columns, findings)
+        if columns.terminal
+        else np.zeros(size, bool)
+    )
     values = {"dies": dies.astype(np.int64), "quiet": (code == 0).astype(np.int64), "code": code}
     rows, dated = read_rows(columns, order, findings, **values)
     rows = _until_death(in_sequence(rows, dated, findings), columns, findings)
@@ -112,6 +124,8 @@ def _read_events(columns: Columns, order: DateOrder | None, findings: Findings) 
         raise InputError(
             f"The table has no events, so there is nothing to fit. Check {columns.status}."
         )
+    if not (given.id or columns.start or columns.terminal):
+        _doubt_shared_ids(rows, columns, findings)
     goes_on = rows["code"][~is_last(rows["subject"]) & (rows["code"] > 0)].unique()
     repeats = rows[rows["code"] > 0].duplicated(["subject", "code"]).any()
     if len(kinds) == 2 and len(goes_on) == 1 and repeats and not columns.terminal:
@@ -122,6 +136,18 @@ def _read_events(columns: Columns, order: DateOrder | None, findings: Findings) 
         return _as_spells(rows, columns, findings), _origin(rows), dated
     names = [columns.first_state or FIRST_STATE, *kinds, *["Terminal"] * bool(columns.terminal)]
     return as_stays(_with_states(rows, len(kinds)), names, findings), _origin(rows), dated
+
+
+def _doubt_shared_ids(rows: pd.DataFrame, columns: Columns, findings: Findings) -> None:
+    """Without starts, a row that has no event usually closes its subject's follow-up."""
+    early = rows["stop"] < rows["stop"].groupby(rows["subject"]).transform("max")
+    reopened = rows["subject"][early & (rows["code"] == 0)].nunique()
+    if reopened > 0.1 * rows["subject"].nunique():
+        findings.doubt(
+            f"For {reopened:,} values of {columns.id}, more rows follow one without an event. They "
+            f"are read as visits of one subject, which --id {columns.id} confirms. If subjects "
+            f'share an id, use --id SITE,{columns.id}, or --id "" to make each row a subject.'
+        )
 
 
 def _until_death(rows: pd.DataFrame, columns: Columns, findings: Findings) -> pd.DataFrame:
@@ -162,9 +188,11 @@ def _as_spells(rows: pd.DataFrame, columns: Columns, findings: Findings) -> Spel
         findings.add("follow-up ends with an event", rows["row"][open_ended])
     else:
         findings.add("no end of follow-up", rows["row"][open_ended])
-        findings.note(
-            "The table lists events only, so it lacks the subjects who had none, and the rate may "
-            "be too high. To mend that, end each subject with a row of status 0."
+        ends_in = " or ".join(matching(findings.table.columns.drop(columns.stop), FOLLOW_UP)[:2])
+        findings.doubt(
+            "The table lists events only, so it lacks the subjects who had none, and everyone is "
+            "taken as followed until its latest time. The rate may be far off. To mend that, end "
+            f"each subject with a row of status 0{f' at {ends_in}' * bool(ends_in)}."
         )
         ends = rows[open_ended & (rows["stop"] < rows["stop"].max())]
         ends = ends.assign(start=ends["stop"], stop=rows["stop"].max(), code=0)

@@ -10,7 +10,7 @@ from simcore.mimicry.correlations import ordered_levels
 from simcore.mimicry.covariate_columns import by_subject, read_covariates
 from simcore.mimicry.covariates import Variable
 from simcore.mimicry.findings import Findings
-from simcore.mimicry.guessing import guess_columns
+from simcore.mimicry.guessing import guess_with_doubts
 from simcore.mimicry.histories import Origin, Spells, Stays
 from simcore.mimicry.shapes import read_histories
 from simcore.mimicry.values import read_ids
@@ -59,16 +59,17 @@ def with_plain_names(table: pd.DataFrame) -> pd.DataFrame:
 def read_study(table: pd.DataFrame, given: Columns, order: DateOrder | None = None) -> Study:
     plain = with_plain_names(table)
     named = spelled_as_in(table if table.columns.has_duplicates else plain, given)
-    columns, findings = guess_columns(plain, named), Findings(plain)
+    columns, doubts = guess_with_doubts(plain, named)
+    findings = Findings(plain, doubts=doubts)
     with collect_warnings() as caveats:
-        histories, origin, dated = read_histories(columns, order, findings)
+        histories, origin, dated = read_histories(columns, named, order, findings)
         taken: list[str] = [*DATA_COLUMNS]
         if isinstance(histories, Stays):
             wide = [f"{name}_{part}" for name in histories.names for part in ("time", "status")]
             taken = [*COUNTING_COLUMNS, *LONG_COLUMNS, *wide, "cluster"]
         else:
             columns = replace(columns, cluster="")
-        found = read_covariates(columns, origin, histories.follow_up, taken, findings)
+        found = read_covariates(columns, origin, histories, taken, findings)
     for caveat in caveats:
         findings.note(caveat)
     cluster = _clusters(plain[columns.cluster], origin) if columns.cluster else None

@@ -3,11 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from simcore.mimicry.columns import FIRST_STATE, Columns
+from simcore.mimicry.columns import FIRST_STATE, Columns, StateColumns
 from simcore.mimicry.findings import Findings
 from simcore.mimicry.histories import CENSORED, Origin, Stays, previous, require_rows
+from simcore.mimicry.names import COMPOSITE, is_like
+from simcore.mimicry.statuses import read_flags
 from simcore.mimicry.stays import as_stays, check_state_count
-from simcore.mimicry.values import read_flags, read_ids, read_times
+from simcore.mimicry.values import read_subjects, read_times
 from simcore.parts.arrays import Bools, Floats
 from simcore.parts.dates import DateOrder
 from simcore.parts.errors import InputError
@@ -19,22 +21,24 @@ def read_wide(
     """The stays, the rows that they come from, and whether the times were dates."""
     table, states = findings.table, columns.states or ()
     check_state_count(len(states) + 1)
-    names = [state.time for state in states] + [columns.start] * bool(columns.start)
-    read, dated = read_times(table, [name or "" for name in names], order)
+    names = [state.time for state in states] + [n for n in (columns.stop, columns.start) if n]
+    read, dated = read_times(names, order, findings)
     if dated and not columns.start:
         raise InputError(
             f"{names[0]} holds dates, and no column gives the date of entry from which they "
             "count. Name it as the start, with --start."
         )
     origin = read.pop() if columns.start else np.zeros(len(table))
+    seen = read.pop() - origin if columns.stop else np.full(len(table), np.nan)
     times = np.transpose(read) - origin[:, None]
     reached = np.transpose(
         [
-            read_flags(state.status, findings, ~np.isnan(time)) if state.status else ~np.isnan(time)
+            _reached(state, time, columns, findings)
             for state, time in zip(states, times.T, strict=True)
         ]
     )
-    end = _end_of_follow_up(times, reached, ~np.isnan(origin), columns, findings)
+    _without_composites(times, reached, states, findings)
+    end = _end_of_follow_up(times, reached, seen, ~np.isnan(origin), columns, findings)
     early = (end < 0) | (reached & (times < 0)).any(axis=1)
     findings.add("no time", np.flatnonzero(np.isnan(end)))
     findings.add("ends before it starts", np.flatnonzero(early & ~np.isnan(end)))
@@ -48,7 +52,7 @@ def read_wide(
             findings.add(problem, np.flatnonzero(rows & kept), state.name)
     times = np.where(reached & (times <= end[:, None]), times, np.inf)
 
-    ids = read_ids(table[columns.id]) if columns.id else np.full(len(table), -1)
+    ids = read_subjects(table, columns) if columns.id else np.full(len(table), -1)
     findings.add("repeated id", np.flatnonzero(pd.Series(ids).duplicated() & (ids >= 0)))
     position = np.lexsort((*times.T, end, ids))
     position = position[kept[position]]
@@ -60,20 +64,58 @@ def read_wide(
     return stays, Origin(position, np.arange(len(position))), dated
 
 
+def _reached(state: StateColumns, time: Floats, columns: Columns, findings: Findings) -> Bools:
+    timed = ~np.isnan(time)
+    if state.status:
+        return read_flags(state.status, columns, findings, timed)
+    findings.note(f"A time in {state.time} is an event ({timed.sum():,} of {len(time):,} rows).")
+    return timed
+
+
+def _without_composites(
+    times: Floats, reached: Bools, states: tuple[StateColumns, ...], findings: Findings
+) -> None:
+    """An endpoint such as progression-free survival counts the final state as its own event."""
+    for j, state in enumerate(states[:-1]):
+        tied = reached[:, j] & reached[:, -1] & (times[:, j] == times[:, -1])
+        if reached[reached[:, -1], j].all() and tied.sum() >= max(5, 0.1 * reached[:, -1].sum()):
+            named = is_like(state.time, COMPOSITE)
+            reached[tied, j] = not named
+            findings.note(
+                f"{state.name} seems to include {states[-1].name}, which never occurs without it. "
+                f"The {tied.sum():,} rows with both at one time count as "
+                f"{f'{states[-1].name} only' if named else 'both'}."
+            )
+
+
 def _end_of_follow_up(
-    times: Floats, reached: Bools, entered: Bools, columns: Columns, findings: Findings
+    times: Floats,
+    reached: Bools,
+    seen: Floats,
+    entered: Bools,
+    columns: Columns,
+    findings: Findings,
 ) -> Floats:
-    """The last state's time. Where that is empty and was not reached, a time at which another
-    state had not been reached yet; failing that, the latest time in the table."""
-    end = times[:, -1].copy()
+    """The last state's time, or where it was not reached, when the subject was last `seen`.
+
+    Failing both, a time at which another state had not been reached yet, or the latest time in
+    the table.
+    """
+    end = np.where(reached[:, -1] | np.isnan(seen), times[:, -1], seen)
     unknown = np.isnan(end) & ~reached[:, -1] & entered
     watched = unknown & (~reached & ~np.isnan(times)).any(axis=1)
     end[watched] = np.nanmax(times[watched], axis=1)
     # With a status, a blank time is a missing value, unless times are given for events only.
     recorded = bool(columns.states and columns.states[-1].status)
-    if not (recorded and (~reached[:, -1] & ~np.isnan(times[:, -1])).any()):
-        findings.add("no end of follow-up", np.flatnonzero(unknown & ~watched))
-        end[unknown & ~watched] = np.fmax.reduce(times, axis=None)
+    missing = columns.stop or (recorded and (~reached[:, -1] & ~np.isnan(times[:, -1])).any())
+    if not missing and (invented := unknown & ~watched).any():
+        findings.add("no end of follow-up", np.flatnonzero(invented))
+        end[invented] = np.fmax.reduce(times, axis=None)
+        findings.doubt(
+            f"{invented.sum():,} of the {len(end):,} subjects have no end of follow-up, and are "
+            "taken as followed until the latest time in the table. If they left sooner, the "
+            "hazards are too low. Name the time at which each was last seen with --stop."
+        )
     return end
 
 

@@ -69,7 +69,7 @@ def test_only_likely_columns_are_guessed_and_a_missing_value_keeps_its_subject(t
     study = read_study(table, Columns(stop="time"))
     assert study.columns.covariates == ("age", "sex", "grade")
     for reason in (
-        "60 different values",
+        "name (named like free text",
         "number (numbers the",
         "half (goes with",
         "site (the same",

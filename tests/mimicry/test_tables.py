@@ -65,7 +65,9 @@ def test_our_layouts_read_alike_in_any_order_and_with_hidden_values(preset, layo
     assert counting.findings.as_table().empty
     for layout in ["counting", *layouts]:
         table = simcore.simulate(scenario, layout=layout, latent=True)
-        assert_same(counting, read(table.sample(frac=1, random_state=1)))
+        study = read(table.sample(frac=1, random_state=1))
+        assert_same(counting, study)
+        assert not study.findings.doubts
 
 
 def test_the_marginal_layout_gives_every_event():
@@ -183,7 +185,7 @@ def test_the_ways_of_marking_a_terminal_event_agree():
 def test_a_list_of_events_is_followed_to_its_latest_time():
     study = read("id,time 1,2 1,5 2,9")
     assert rows(study) == [(0, 0, 2, 1), (0, 2, 5, 1), (0, 5, 9, 0), (1, 0, 9, 1)]
-    assert any("lacks the subjects who had none" in note for note in study.findings.notes)
+    assert any("lacks the subjects who had none" in doubt for doubt in study.findings.doubts)
 
 
 def test_several_codes_in_one_status_are_competing_risks():
@@ -264,7 +266,7 @@ def test_rows_from_state_to_state():
         ("id,start,stop,status 1,0,2020-01-01,1", {"start": "start"}, "all as numbers"),
         ("id,start,stop,status 1,0,9,1 1,0,4,0 2,0,5,1 2,0,2,0", {}, "name their column gap"),
         ("id,time,status 1,2,1", {"states": ["dead"]}, "NAME:TIME"),
-        ("id,time,status 1,2,1", {"states": ["A:time"], "stop": "time"}, "two shapes"),
+        ("id,time,status 1,2,1", {"states": ["A:time"], "status": "status"}, "two shapes"),
         ("id,a,b 1,2,3", {"states": ["A:a", "a:b"]}, "Two states are named"),
         ("id,time,status 1,2,1", {"stop": "time", "covariates": "time"}, "named twice"),
     ],

@@ -1,0 +1,134 @@
+"""Guesses the states of a table with one row per subject, and the end of its follow-up."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from simcore.mimicry import names
+from simcore.mimicry.candidates import Guess, calendar_of, moments
+from simcore.mimicry.columns import StateColumns
+from simcore.parts.columns import fold
+from simcore.parts.dates import is_dates
+
+_STATE_FLAG = "--state NAME:TIME:STATUS"
+_USUAL = (*names.STATUS, names.EVENT, names.DEATH)
+
+
+def guess_states(guess: Guess) -> None:
+    """Two states or more; or one whose time is empty for those who never reach it."""
+    found, by_position = _candidates(guess)
+    ours = all(state.status == f"{state.name}_status" for state in found)
+    if not ours:
+        found.sort(key=lambda state: np.nanmean(np.append(moments(guess.table[state.time]), 0)))
+        found.sort(key=lambda state: names.is_like(state.name, names.DEATH))
+    if len(found) == 1:
+        only = found[0]
+        if set(guess.statuses(*_USUAL)) - {only.status}:
+            return
+        if not (ours or (_has_blanks(guess, only.time) and _ends(guess, only.time))):
+            plain = guess.columns.stop is not None or guess.named(*names.STOP, *names.TIME)
+            if only.status and only not in by_position and not plain:
+                guess.columns = replace(guess.columns, stop=only.time, status=only.status)
+            return
+    guess.columns = replace(guess.columns, states=tuple(found))
+    if not ours and all(re.fullmatch(r"Event \d+", state.name) for state in found) and found:
+        guess.doubts.append(
+            f"{', '.join(state.time for state in found)} are read as states, of which the last "
+            f"ends follow-up. Confirm with {_STATE_FLAG}, or give recurrent events a row each."
+        )
+    guess.doubts += [
+        f"{state.status} is taken as the status of {state.time} only because it stands next to "
+        f"it. Settle it with {_STATE_FLAG}."
+        for state in found
+        if state in by_position
+    ]
+
+
+def _has_blanks(guess: Guess, time: str) -> bool:
+    return bool(guess.table[time].isna().mean() > 0.05)
+
+
+def _candidates(guess: Guess) -> tuple[list[StateColumns], list[StateColumns]]:
+    """Each time that has a status or blanks, and those whose status rests on position alone."""
+    free = guess.free()
+    times = [
+        name
+        for name in guess.times()
+        if not (names.is_like(name, *names.ENTRY) and calendar_of(guess.table[name]))
+    ]
+    lengths = [name for name in times if not is_dates(guess.table[name])]
+    if len(lengths) < len(times):  # dates and lengths of time do not mix
+        times = (
+            lengths if 2 * len(lengths) >= len(times) else [n for n in times if n not in lengths]
+        )
+    statuses = [name for name in guess.statuses(".*") if name not in times]
+    stems = {time: names.stem(time, names.TIME_WORD) for time in times}
+    paired: dict[str, str] = {}
+
+    def pair(time: str, options: list[str]) -> bool:
+        options = [name for name in options if name in statuses and name not in paired.values()]
+        if new := bool(options) and time not in paired:
+            paired[time] = options[0]
+        return new
+
+    for time in times:
+        pair(
+            time,
+            [n for n in statuses if fold(names.stem(n, names.STATUS_WORD)) == fold(stems[time])],
+        )
+    deaths = [time for time in times if names.is_like(stems[time], names.DEATH, "dod")]
+    closing = [*deaths, *names.matching(times, names.FOLLOW_UP)]
+    if closing:
+        pair(closing[0], names.matching(statuses, names.DEATH, *names.STATUS))
+    weak = []
+    for time in times:
+        beside = [n for n in free[free.index(time) + 1 :][:1] if not names.is_like(n, names.TRAIT)]
+        if time not in closing[1:] and not _has_blanks(guess, time) and pair(time, beside):
+            weak += [time] * (not names.is_like(beside[0], *_USUAL, names.ANY_STATUS))
+    found: dict[str, StateColumns] = {}
+    for time in times:
+        status = paired.get(time, "")
+        name = names.stem(status, names.STATUS_WORD) or stems[time] or status or time
+        if names.is_like(status, names.ALIVE, "vitalstatus"):
+            name = "death"
+        name = f"Event {name}" if re.fullmatch(r"\d+", name) else name[:60].strip()
+        if status or (_has_blanks(guess, time) and not _is_end(time)):
+            found.setdefault(fold(name), StateColumns(name, time, status))
+    return list(found.values()), [state for state in found.values() if state.time in weak]
+
+
+def _is_end(name: str) -> bool:
+    return names.is_like(name, names.FOLLOW_UP, names.STOP[0])
+
+
+def _ends(guess: Guess, last: str) -> list[str]:
+    """The columns that could end the follow-up of those whose last state has no time."""
+    table, blank = guess.table, guess.table[last].isna()
+    if guess.columns.stop is not None:
+        return [guess.columns.stop] * bool(guess.columns.stop)
+    alike = [
+        name
+        for name in guess.named(names.FOLLOW_UP, names.STOP[0], names.ANY_TIME)
+        if name != last and not names.is_hidden(name)
+        if is_dates(table[name]) == is_dates(table[last])
+    ]
+    late = np.nanmedian(np.append(moments(table[last]), 0))
+    return [name for name in alike if (moments(table[name])[blank] > max(late, 1)).any()]
+
+
+def guess_end(guess: Guess) -> None:
+    last = (guess.columns.states or ())[-1].time
+    if guess.columns.stop is None and guess.table[last].isna().any():
+        ends = _ends(guess, last)
+        if end := guess.take("stop", ends, lambda column: True):
+            guess.rivals("the end of follow-up", end, ends, "--stop")
+
+
+def doubt_unused_times(guess: Guess) -> None:
+    unused = [name for name in guess.times() if not names.is_like(name, *names.ENTRY)]
+    if guess.given.states is None and unused:
+        guess.doubts.append(
+            f"The guessed states make no use of {', '.join(unused[:4])}. Settle them with "
+            f"{_STATE_FLAG}, and the end of follow-up with --stop."
+        )
