@@ -18,6 +18,9 @@ _USUAL = (*names.STATUS, names.EVENT, names.DEATH)
 def guess_states(guess: Guess) -> None:
     """Two states or more; or one whose time is empty for those who never reach it."""
     found, by_position = _candidates(guess)
+    unsure = [state for state in found if not (state.status or _is_of_event(guess, state))]
+    if any(state.status for state in found):
+        found = [state for state in found if state not in unsure]
     ours = all(state.status == f"{state.name}_status" for state in found)
     if not ours:
         found.sort(key=lambda state: np.nanmean(np.append(moments(guess.table[state.time]), 0)))
@@ -38,11 +41,24 @@ def guess_states(guess: Guess) -> None:
             f"ends follow-up. Confirm with {_STATE_FLAG}, or give recurrent events a row each."
         )
     guess.doubts += [
+        f"{state.time} is taken as the time of a state only because it has empty cells. Settle it "
+        f"with {_STATE_FLAG}."
+        for state in found
+        if state in unsure
+    ]
+    guess.doubts += [
         f"{state.status} is taken as the status of {state.time} only because it stands next to "
         f"it. Settle it with {_STATE_FLAG}."
         for state in found
         if state in by_position
     ]
+
+
+def _is_of_event(guess: Guess, state: StateColumns) -> bool:
+    """False for a number such as years_smoked, whose blanks may be missing values."""
+    named = names.is_like(state.name, names.EVENT, names.DEATH, r"event\d+")
+    worded = {"to", "until"} & set(names.in_words(state.time).split())
+    return named or bool(worded or calendar_of(guess.table[state.time]))
 
 
 def _has_blanks(guess: Guess, time: str) -> bool:
@@ -99,7 +115,7 @@ def _candidates(guess: Guess) -> tuple[list[StateColumns], list[StateColumns]]:
 
 
 def _is_end(name: str) -> bool:
-    return names.is_like(name, names.FOLLOW_UP, names.STOP[0])
+    return names.is_like(name, names.FOLLOW_UP, names.STOP[0], names.LEAVING)
 
 
 def _ends(guess: Guess, last: str) -> list[str]:

@@ -44,6 +44,7 @@ def read_rows(
         }
     )
     rows = leave_out(rows, rows["subject"] < 0, "no id", findings)
+    _doubt_untimed(rows, columns, findings)
     rows = leave_out(rows, rows["stop"].isna(), "no time", findings)
     if columns.start:
         if dated:
@@ -66,6 +67,18 @@ def leave_out(
 ) -> pd.DataFrame:
     findings.add(problem, rows["row"][bad])
     return rows[~bad] if bad.any() else rows
+
+
+def _doubt_untimed(rows: pd.DataFrame, columns: Columns, findings: Findings) -> None:
+    untimed = rows["stop"].isna()
+    if columns.status and "quiet" in rows:
+        untimed = untimed[rows["quiet"] == 1]
+    if untimed.sum() > 1 and untimed.mean() > (0.5 if columns.status else 0.05):
+        findings.doubt(
+            f"{columns.stop} seems to be empty for those without an event. Leaving them out makes "
+            "the hazard far too high. For one row per subject, use --state "
+            f"NAME:{columns.stop}, and name the time at which each was last seen with --stop."
+        )
 
 
 def _are_gaps(rows: pd.DataFrame, name: str, findings: Findings) -> bool:

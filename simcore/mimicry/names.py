@@ -24,6 +24,7 @@ FOLLOW_UP = (
     f"(f(ollow)?up?|(overall)?surv(ival)?|os|obs(ervation)?)(end|length|duration)?(in)?{_UNIT}*"
     f"|cens(or(ing)?)?{_UNIT}|{_UNIT}(of|to)?cens(or(ing)?)?|dlc|dolc|lfu{_UNIT}?"
 )
+LEAVING = ".*(withdr|lost|dropout|emigrat).*"
 ANY_TIME = f"(time(in)?)?{_UNIT}|t|duration"
 ENTRY = (
     ".*(entry|enrol|randomi[sz]|baseline|inclusion|index|recruit).*|rand(date|dt)",
@@ -39,10 +40,10 @@ STATUS = (
 )
 _ILLS = "(relapse|recurr?(ence)?|progress(ion)?|infection|(re)?admission|arrest)"
 EVENT = f"(had|any)?{_ILLS}(e?d)?{_MARK}?"
-ALIVE = "(is|still|patient)?(alive|living|surviv(ed|or|ing|al))(at.*|flag|yn)?"
+ALIVE = "(is|still|patient|status)?(alive|living|surviv(ed|or|ing|al))(at.*|flag|yn)?"
 DEATH = (
     f"terminal(event)?|(is|has|patient|allcause)?(death|dead|died|deceased|mortality|expired){_MARK}?"
-    f"|(vital|life|os|surv(ival)?){_MARK}|{_MARK}(os|death)|os|{ALIVE}"
+    f"|vitalstatus.*|(life|os|surv(ival)?){_MARK}|{_MARK}(os|death)|os|{ALIVE}"
 )
 COMPOSITE = ".*([pder]fs|free).*"
 ANY_STATUS = f".*{_MARK}"

@@ -69,7 +69,7 @@ def _as_usual(column: pd.Series, columns: Columns, findings: Findings) -> Floats
     says_yes = column.dtype.kind == "b" or bool(try_numbers(seen)[1].any())
     opposite = bool({"censored", "cnsr", "alive"} & set(words) or words[-1:] == ["free"])
     opposite |= names.is_like(name, names.ALIVE, "iscensored") or (vague and says_yes)
-    if opposite and not one_and_two:
+    if opposite != ("not" in words) and not one_and_two:
         values = 1 - values
     unclear = one_and_two or (vague and not says_yes) or names.is_like(name, "survival")
     both = (values == 0).any() and (values == 1).any()

@@ -90,6 +90,15 @@ SURVIVAL = {
         "time_to_surgery",
         "--stop",
     ),
+    "not censored": ({"time": TIME, "not_censored": DEAD}, "next to time"),
+    "a measurement in years": (
+        {"futime": TIME, "death": DEAD, "years_smoked": np.where(COIN, WAIT, np.nan)},
+        "years_smoked",
+    ),
+    "a date of withdrawal": (
+        {**DIED_ON, "withdrawal_date": day(TIME, COIN > DEAD), "last_visit_date": day(TIME)},
+        "no use of withdrawal_date",
+    ),
     "ids by site": (
         {"site": ID % 3, "patient": ID // 3, "time": TIME, "status": DEAD},
         "--id site,patient",
@@ -170,6 +179,10 @@ def test_a_named_event_must_occur_and_may_have_several_values():
     assert study.columns.written_states() == ["Dead:t:how=cancer,stroke"]
     with pytest.raises(InputError, match="how is never 'dead'"):
         read(table, status="how=dead")
+
+
+def test_a_time_for_the_dead_alone_is_doubted():
+    assert_doubts(read({**DIED_ON, "dead": DEAD}), "far too high", "--state NAME:date_death")
 
 
 def test_day_numbers_without_an_entry_are_doubted():
