@@ -27,6 +27,8 @@ if desk.asks_order:
 
 if not desk.is_fitted:
     if desk.study:
+        for doubt in desk.study.findings.doubts:
+            st.warning(plain(doubt))
         views.confirmation(desk, desk.study)
         views.checks(desk.study, desk.study.findings.notes)
     views.preview(desk)

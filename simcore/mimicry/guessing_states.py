@@ -24,6 +24,7 @@ def guess_states(guess: Guess) -> None:
     ours = all(state.status == f"{state.name}_status" for state in found)
     if not ours:
         found.sort(key=lambda state: np.nanmean(np.append(moments(guess.table[state.time]), 0)))
+        found.sort(key=lambda state: _is_end(state.time))
         found.sort(key=lambda state: names.is_like(state.name, names.DEATH))
     if len(found) == 1:
         only = found[0]
@@ -108,6 +109,8 @@ def _candidates(guess: Guess) -> tuple[list[StateColumns], list[StateColumns]]:
         name = names.stem(status, names.STATUS_WORD) or stems[time] or status or time
         if names.is_like(status, names.ALIVE, "vitalstatus"):
             name = "death"
+        elif status and name == stems[time] and names.is_like(name, ".*(last|follow).*|fu"):
+            name = "Event"
         name = f"Event {name}" if re.fullmatch(r"\d+", name) else name[:60].strip()
         if status or (_has_blanks(guess, time) and not _is_end(time)):
             found.setdefault(fold(name), StateColumns(name, time, status))

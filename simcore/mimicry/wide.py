@@ -114,7 +114,8 @@ def _end_of_follow_up(
         findings.doubt(
             f"{invented.sum():,} of the {len(end):,} subjects have no end of follow-up, and are "
             "taken as followed until the latest time in the table. If they left sooner, the "
-            "hazards are too low. Name the time at which each was last seen with --stop."
+            "hazards are too low. Name the time at which each was last seen with --stop, beside "
+            "--state."
         )
     return end
 

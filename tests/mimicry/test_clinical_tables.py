@@ -172,6 +172,13 @@ def test_a_doubt_names_the_option_that_settles_it(table, doubt, options):
     assert_doubts(settled)
 
 
+def test_the_end_of_follow_up_stays_last_when_relapses_come_late():
+    late = np.where(TIME > 900, TIME - 9, np.nan)
+    study = read({"time_to_relapse": late, "followup": TIME, "status": DEAD})
+    assert_true_deaths(study)
+    assert study.histories.names == ("Entry", "relapse", "Event")
+
+
 def test_a_named_event_must_occur_and_may_have_several_values():
     table = {"t": TIME, "how": words(np.where(COIN, "Cancer", "Stroke"), "Well")}
     study = read(table, ["Dead:t:how=cancer,stroke"])
