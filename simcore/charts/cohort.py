@@ -40,14 +40,11 @@ def lanes(
     )
     bars = (
         alt.Chart(episodes)
-        .mark_bar(color=_BLUE, size=8)
+        .mark_bar(color=_BLUE, size=8, opacity=alt.ExprRef("datum.seen ? 1 : 0.3"))
         .encode(
             _time("start", axis, end),
             alt.X2("stop"),
             y,
-            alt.Opacity(
-                "seen:N", scale=alt.Scale(domain=[True, False], range=[1, 0.27]), legend=None
-            ),
             tooltip=[
                 subject,
                 alt.Tooltip("start:Q", title="Exposed from", format=".4~g"),
@@ -77,7 +74,8 @@ def lanes(
     title = heading("Follow-up of the first subjects", "Each lane ends in an event or censoring")
     if exposure:
         title = heading(
-            f"Exposure lanes: {exposure}", "Users first. Pale bars are use after follow-up ended"
+            f"Exposure lanes: {exposure}",
+            "Users first. Pale bars are use after follow-up ended",
         )
     return alt.layer(followed, bars, ends, title=title, height=_HEIGHT)
 
@@ -114,13 +112,12 @@ def forest(ratios: pd.DataFrame, reach: float, is_odds: bool) -> alt.TopLevelMix
     shapes = ["M-.15,-1.4H.15V1.4H-.15Z", "circle"]
     marks = (
         alt.Chart(points[::-1])
-        .mark_point(filled=True, opacity=1)
+        .mark_point(filled=True, opacity=1, size=alt.ExprRef("datum.kind == 'Cox fit' ? 70 : 150"))
         .encode(
             alt.X("value:Q", scale=scale),
             y,
             alt.Color("kind:N", scale=alt.Scale(domain=order, range=[INK, _BLUE]), legend=_LEGEND),
             alt.Shape("kind:N", scale=alt.Scale(domain=order, range=shapes), legend=_LEGEND),
-            alt.Size("kind:N", scale=alt.Scale(domain=order, range=[150, 70]), legend=_LEGEND),
             tooltip=[
                 alt.Tooltip("term:N", title="Term"),
                 alt.Tooltip("kind:N", title="Value"),
@@ -187,7 +184,10 @@ def trajectories(paths: pd.DataFrame, name: str, x: str, mean: pd.DataFrame) -> 
         )
     )
     rule = alt.Chart(mean).mark_rule(color=INK, strokeDash=[5, 4], size=2).encode(y="value:Q")
-    layers, look_for = [lines, rule], "Subjects from low to high, before any outcome."
+    layers, look_for = (
+        [lines, *[rule] * len(mean)],
+        "Subjects from low to high, before any outcome.",
+    )
     if "trend" in paths:
         trend = alt.Chart(paths[["subject", "time", "trend"]]).mark_line(strokeWidth=3)
         layers.append(trend.encode(colour, x="time:Q", y="trend:Q"))

@@ -27,7 +27,8 @@ def _lines(
         alt.Tooltip("time:Q", title="Time", format=".4~g"),
         alt.Tooltip("value:Q", title="Value", format=digits),
     ]
-    time = alt.X("time:Q", title=x, scale=alt.Scale(nice=False), axis=alt.Axis(format=",.4~g"))
+    axis = alt.Axis(format=",.4~g", tickCount=5)
+    time = alt.X("time:Q", title=x, scale=alt.Scale(nice=False), axis=axis)
     return alt.Chart(lines).mark_line(strokeWidth=2).encode(time, y, dashes, tooltip=tooltip)
 
 

@@ -9,9 +9,20 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
-from simcore.charts.theme import EXPECTED, GREY, INK, SAMPLE, TARGET, colour_by, dash_by, heading
+from simcore.charts.theme import (
+    DASHES,
+    EXPECTED,
+    GREY,
+    INK,
+    SAMPLE,
+    TARGET,
+    colour_by,
+    dash_by,
+    heading,
+)
 
 _MOST_POINTS = 700
+_LONGEST_LINE = 16  # letters
 _BAND = "95% of samples"
 
 
@@ -56,6 +67,14 @@ def state_diagram(
     return "\n".join([*lines, "}"])
 
 
+def _names(rows: pd.DataFrame) -> alt.Axis:
+    """Long names of transitions take two lines, so that the plot keeps its width."""
+    if rows["transition"].str.len().max() <= _LONGEST_LINE:
+        return alt.Axis(labelLimit=150)
+    lines = "split(replace(datum.label, ' to ', '\\nto '), '\\n')"
+    return alt.Axis(labelLimit=130, labelExpr=lines, labelLineHeight=13, labelOffset=-6)
+
+
 def against_targets(
     rows: pd.DataFrame, title: str, axis_title: str, domain: tuple[float, float], is_time: bool
 ) -> alt.TopLevelMixin:
@@ -71,9 +90,7 @@ def against_targets(
     ticks = [step * 10.0**k for k in decades for step in steps][:: 1 + len(decades) // 6]
     ticks = [tick for tick in ticks if tick <= domain[1]] or [0, 0.25, 0.5, 0.75, 1]
     axis = alt.Axis(format=",.6~g" if is_time else "%", values=ticks, grid=True)
-    y = alt.Y(
-        "transition:N", sort=list(rows["transition"]), title=None, axis=alt.Axis(labelLimit=150)
-    )
+    y = alt.Y("transition:N", sort=list(rows["transition"]), title=None, axis=_names(rows))
     band = (
         alt.Chart(rows[["transition", "low", "high"]].dropna())
         .mark_bar(color=GREY, opacity=0.35, size=24)
@@ -96,13 +113,15 @@ def against_targets(
             labelOffset=1,
             labelFontSize=12,
             clipHeight=18,
+            symbolSize=90,
         ),
     )
     shapes = ["diamond", "M-.15,-1.4H.15V1.4H-.15Z", "circle"]
     beside = f"datum.kind == '{TARGET}' ? -8 : datum.kind == '{SAMPLE}' ? 7 : 0"
+    size = f"datum.kind == '{TARGET}' ? 110 : datum.kind == '{SAMPLE}' ? 65 : 170"
     marks = (
         alt.Chart(points)
-        .mark_point(filled=True, opacity=1, yOffset=alt.ExprRef(beside))
+        .mark_point(filled=True, opacity=1, yOffset=alt.ExprRef(beside), size=alt.ExprRef(size))
         .encode(
             alt.X("value:Q", scale=scale),
             y,
@@ -112,7 +131,6 @@ def against_targets(
                 scale=alt.Scale(domain=order, range=["#D55E00", INK, "#0072B2"]),
                 legend=legend,
             ),
-            alt.Size("kind:N", scale=alt.Scale(domain=order, range=[110, 170, 65]), legend=None),
             tooltip=[
                 alt.Tooltip("transition:N", title="Transition"),
                 alt.Tooltip("kind:N", title="Value"),
@@ -133,8 +151,9 @@ def shares_over_time(
     thinned = curves[curves.groupby("state").cumcount() % step == 0]
     lines = thinned.melt(["time", "state"], list(kinds), "kind").replace({"kind": kinds})
     names = list(dict.fromkeys(curves["state"]))
+    title = heading(titles[0], f"{titles[1]} {DASHES}")
     return (
-        alt.Chart(lines.dropna(), title=heading(*titles), height=380)
+        alt.Chart(lines.dropna(), title=title, height=380 + 20 * (len(names) // 4))
         .mark_line(strokeWidth=2)
         .encode(
             alt.X("time:Q", title=x, scale=alt.Scale(nice=False), axis=alt.Axis(format=",.6~g")),

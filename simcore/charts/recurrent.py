@@ -11,6 +11,7 @@ import altair as alt
 import pandas as pd
 
 from simcore.charts.theme import (
+    DASHES,
     EXPECTED,
     GREY,
     INK,
@@ -64,11 +65,6 @@ def _series(names: Sequence[str], values: Sequence[str], symbol: str = "stroke")
     )
     scale = alt.Scale(domain=list(names), range=list(values))
     return alt.Color("series:N", scale=scale, legend=legend)
-
-
-def _dashes() -> alt.StrokeDash:
-    """A subtitle explains them, which leaves the legend one row."""
-    return dash_by("kind").legend(None)
 
 
 def _note(text: str, align: Literal["center", "right"]) -> alt.Chart:
@@ -154,7 +150,7 @@ def mean_functions(
             x,
             y,
             _series(names, values),
-            _dashes(),
+            dash_by("kind"),
             alt.Detail("arm:N"),
             tooltip=_tips(arm_="Arm", kind_="Curve", time="Time", value="Mean count"),
         )
@@ -166,9 +162,7 @@ def mean_functions(
                 x, y, _series(names, values), tooltip=_tips(time="Time", value="Target, all arms")
             )
         )
-    title = heading(
-        "Mean cumulative function", "The slope is the rate. Solid: the sample. Dashed: expected"
-    )
+    title = heading("Mean cumulative function", f"The slope is the rate. {DASHES}")
     return alt.layer(*layers, title=title, height=340)
 
 
@@ -277,7 +271,7 @@ def gap_times(curves: pd.DataFrame, gap_axis: str, end: float, title: str) -> al
     lines = curves.melt(["gap", "event_number"], list(_KINDS), "kind").replace({"kind": _KINDS})
     lines["event"] = "Event " + lines["event_number"].astype(str)
     names = list(dict.fromkeys(lines["event"]))
-    look_for = "Lower means sooner. Solid: the sample. Dashed: expected"
+    look_for = f"Lower means sooner. {DASHES}"
     return (
         alt.Chart(lines.dropna(), title=heading(title, look_for), height=380)
         .mark_line(strokeWidth=2)
@@ -285,7 +279,7 @@ def gap_times(curves: pd.DataFrame, gap_axis: str, end: float, title: str) -> al
             _across("gap", gap_axis, end),
             _up("value", "Share still waiting", 1, "%"),
             colour_by("event", names, _BY_EVENT_NUMBER),
-            _dashes(),
+            dash_by("kind"),
             tooltip=[
                 *_tips(event_="Waiting for", kind_="Curve", gap="Gap"),
                 alt.Tooltip("value:Q", title="Still waiting", format=".1%"),

@@ -6,12 +6,17 @@ from itertools import cycle, islice
 
 import altair as alt
 
-# Okabe and Ito's palette, which colour-blind readers can tell apart, then two of Paul Tol's.
-PALETTE = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#999933", "#AA4499")
+# Okabe and Ito's palette, which colour-blind readers can tell apart, then six of Paul Tol's.
+PALETTE = (
+    *("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00"),
+    *("#999933", "#AA4499", "#44BB99", "#CC3311", "#DDCC77", "#EE99AA"),
+)
 GREY = "#8A8F98"
 INK = "currentColor"  # the page's text colour, in the light theme and the dark
+_SOFT_INK = "color-mix(in srgb, currentColor 72%, transparent)"
 
 SAMPLE, EXPECTED, TARGET = "Simulated", "Expected", "Target"
+DASHES = "Solid: simulated. Dashed: expected"
 
 # Laid over Streamlit's theme, whose margins leave a small chart little room.
 CONFIG = {
@@ -42,22 +47,35 @@ def colour_by(field: str, names: Sequence[str], values: Sequence[str] | None = N
     """Pass every state or arm, always in the same order, and each keeps its colour."""
     scale = alt.Scale(domain=list(names), range=list(values or colours(len(names))))
     # Streamlit gives a colour legend without a title a blank line; an empty title it leaves be.
-    legend = alt.Legend(orient="bottom", title="", symbolOpacity=1, labelLimit=240)
+    legend = alt.Legend(
+        orient="bottom", title="", symbolOpacity=1, labelLimit=240, columns=_columns(names)
+    )
     return alt.Color(field=field, type="nominal", scale=scale, legend=legend)
 
 
+def _columns(names: Sequence[str]) -> alt.ExprRef:
+    """Vega does not wrap a legend, so it is told how many names fit beside each other."""
+    widths = [min(7 * len(name), 240) + 32 for name in names]
+    room = "(containerSize()[0] - 60)"
+    fitting = f"max(1, floor({room} / {max(widths, default=1)}))"
+    return alt.ExprRef(f"{room} >= {sum(widths)} ? {max(len(names), 1)} : {fitting}")
+
+
 def dash_by(field: str) -> alt.StrokeDash:
-    """The sample is drawn solid, and its exact value dashed."""
+    """The sample is drawn solid, and its exact value dashed. End the subtitle with `DASHES`."""
     scale = alt.Scale(domain=[SAMPLE, EXPECTED], range=[[1, 0], [5, 4]])
-    legend = alt.Legend(orient="bottom", title=None, symbolStrokeColor=GREY, symbolSize=400)
-    return alt.StrokeDash(field=field, type="nominal", scale=scale, legend=legend)
+    return alt.StrokeDash(field=field, type="nominal", scale=scale, legend=None)
 
 
 def heading(title: str, look_for: str = "") -> alt.Title:
     """A title, over a line that says what to look for. Both are cut to the chart's width."""
     limit = alt.ExprRef("containerSize()[0] - 10")
     return alt.Title(
-        title, subtitle=look_for or alt.Undefined, subtitleColor=GREY, fontSize=15, limit=limit
+        title,
+        subtitle=look_for.removesuffix(".") or alt.Undefined,
+        subtitleColor=_SOFT_INK,
+        fontSize=15,
+        limit=limit,
     )
 
 
