@@ -32,13 +32,7 @@ with model_page("multistate", "head-neck") as editor:
         sources.ask_for_table(editor)
     if figures is not None:
         view, rows = figures
-        left, middle, right = st.columns([4, 5, 5])
-        with left:
-            targets.diagram(view.scenario, rows)
-        with middle:
-            targets.probability_chart(rows)
-        with right:
-            targets.time_chart(editor, rows)
+        targets.pictures(editor, view.scenario, rows)
         targets.target_table(editor, rows)
         sources.tune_button(editor)
         targets.footnote(editor, view)

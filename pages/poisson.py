@@ -23,13 +23,16 @@ with model_page("poisson", "growing-wave") as editor:
         sources.scenario_file(editor)
 
     if view is not None:
-        views.figures(view)
         left, right = st.columns([3, 2])
         with left:
             views.times(editor, view)
         with right:
             views.counts(editor, view)
-        views.raster(view)
+        left, right = st.columns([3, 2])
+        with left:
+            views.raster(view)
+        with right:
+            views.figures(view)
 
         for name in tabs([*views.METHODS, "Accuracy and speed"], "poisson"):
             if name in views.METHODS:

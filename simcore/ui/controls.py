@@ -6,7 +6,7 @@ refused gets its sentence under the control, and the scenario stays as it was.
 
 import math
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, Literal, get_args, get_origin
 
 import numpy as np
@@ -28,10 +28,10 @@ def hold(key: str, value: Any) -> None:
 
 
 def _described(editor: Editor[Any], path: Path, label: str | None, help: str | None) -> Any:
-    if label is not None:
+    if label is not None and help is not None:
         return {"label": label, "help": help}
     info = editor.info(path)
-    return {"label": info.title, "help": help or info.description}
+    return {"label": label or info.title, "help": help or info.description}
 
 
 def read_number(text: str) -> int | float | str | None:
@@ -245,12 +245,26 @@ def field(editor: Editor[Any], path: Path) -> None:
         box(editor, path, read=readers.get(type(value), read_number))
 
 
-def pick(label: str, options: Sequence[str], key: str, help: str | None = None) -> int:
+def pick(label: str, options: Sequence[str], key: str, help: str, width: int | None = None) -> int:
     """Which of several things to look at. This is no part of the scenario."""
     if st.session_state.get(key) not in options:
         st.session_state[key] = options[0]
-    chosen = st.selectbox(label, options, key=key, help=help, persist_state="session")
+    chosen = st.selectbox(
+        label, options, key=key, help=help, width=width or "stretch", persist_state="session"
+    )
     return list(options).index(chosen)
+
+
+def pick_shown(label: str, options: Sequence[str], key: str, width: int = 260) -> int:
+    """`pick`, for the box over a chart."""
+    help = "Which one the chart shows. It changes nothing in the scenario."
+    return pick(label, options, key, help, width)
+
+
+def names_column(label: str, names: Iterable[str]) -> Any:
+    """A grid measures its columns only once, and would clip a name that came later."""
+    longest = max(map(len, [label, *names]))
+    return st.column_config.TextColumn(label, width=min(24 + round(6.2 * longest), 300))
 
 
 def table(

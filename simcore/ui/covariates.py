@@ -46,7 +46,7 @@ def covariates(
     """Edit, add and remove covariates. `forget(data, name)` drops any further mention of one."""
     names = list(editor.scenario.covariates)
     if names:
-        name = names[controls.pick("Covariate", names, controls.key_of(editor, (), "covariate"))]
+        name = pick_covariate(editor)
         _one(editor, name, clustered)
 
         def remove(data: Data) -> None:
@@ -65,6 +65,11 @@ def covariates(
         _correlations(editor, names)
     if names or editor.table is not None:
         table_upload(editor, "Its columns stand in for the covariates of the same names.")
+
+
+def pick_covariate(editor: Editor[Any]) -> str:
+    names, key = list(editor.scenario.covariates), controls.key_of(editor, (), "covariate")
+    return str(names[controls.pick("Covariate", names, key, "The controls below belong to it.")])
 
 
 def _all_ratios(data: Any) -> Iterator[Data]:

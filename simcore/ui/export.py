@@ -32,15 +32,17 @@ Analyses = Callable[[Any, str, str], tuple[str, str]]
 _MOST_ROWS_UNASKED = 500_000
 _PREVIEW_ROWS = 6
 _FORMAT_LABELS = {name: format.label for name, format in FORMATS.items()}
+_FORMAT_HELP = "CSV opens anywhere. Zip adds a data dictionary and the scenario to it."
 
 
 def export_panel(editor: Editor[Any], analyses: Analyses, offer_latent: bool = True) -> None:
     scenario, table = editor.shown, editor.table
     layouts = kind_named(scenario.kind).layouts
     st.header("Take the data", anchor="export", divider="gray")
-    with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
-        layout = _one_of(editor, "Layout", {name: name.capitalize() for name in layouts})
-        extension = _one_of(editor, "Format", _FORMAT_LABELS)
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        help = "\n\n".join(f"**{name.capitalize()}.** {row}" for name, row in layouts.items())
+        layout = _one_of(editor, "Layout", {name: name.capitalize() for name in layouts}, help)
+        extension = _one_of(editor, "Format", _FORMAT_LABELS, _FORMAT_HELP)
         latent = offer_latent and st.toggle(
             "Add hidden values",
             key=controls.key_of(editor, (), "latent"),
@@ -71,6 +73,7 @@ def export_panel(editor: Editor[Any], analyses: Analyses, offer_latent: bool = T
             content,
             file,
             FORMATS[extension].mime,
+            help="Every row of this sample, in the chosen layout and format.",
             on_click="ignore",
             type="primary",
             icon=":material/download:",
@@ -111,6 +114,7 @@ def download_table(
             required=True,
             format_func=_FORMAT_LABELS.__getitem__,
             key=f"{key} format",
+            help=_FORMAT_HELP,
             persist_state="session",
         )
         extension = str(chosen)
@@ -126,7 +130,9 @@ def download_table(
             f"{stem}.{extension}",
             FORMATS[extension].mime,
             key=f"{key} download",
+            help="Every row, in the chosen format.",
             on_click="ignore",
+            type="primary",
             icon=":material/download:",
             disabled=not fits,
         )
@@ -135,7 +141,7 @@ def download_table(
     _about_format(table, extension)
 
 
-def _one_of(editor: Editor[Any], label: str, options: dict[str, str]) -> str:
+def _one_of(editor: Editor[Any], label: str, options: dict[str, str], help: str) -> str:
     chosen = st.segmented_control(
         label,
         list(options),
@@ -143,6 +149,7 @@ def _one_of(editor: Editor[Any], label: str, options: dict[str, str]) -> str:
         required=True,
         format_func=options.__getitem__,
         key=controls.key_of(editor, (), label),
+        help=help,
         persist_state="session",
     )
     return str(chosen)
@@ -172,14 +179,15 @@ def _preview(editor: Editor[Any], layout: str, latent: bool) -> tuple[float, pd.
         if rows <= _MOST_ROWS_UNASKED:
             is_default = layout == next(iter(kind_named(editor.shown.kind).layouts))
             data = editor.sample(None if is_default else layout, latent)
-            caption = f"The first rows of {len(data):,}."
+            caption = f"The first {min(len(data), _PREVIEW_ROWS)} of {len(data):,} rows."
         else:
             data = editor.cached(_small_sample, layout, latent)
             caption = f"Rows from a smaller sample. The data set has about {rows:,.0f}."
     except InputError as error:
         st.error(plain(error))
         return 0, None
-    st.dataframe(data.head(_PREVIEW_ROWS), hide_index=True, placeholder="", row_height=28)
+    with st.container(key="preview"):
+        st.dataframe(data.head(_PREVIEW_ROWS), hide_index=True, placeholder="", row_height=28)
     st.caption(caption)
     return rows, data
 

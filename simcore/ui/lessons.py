@@ -133,6 +133,7 @@ def prediction(visit: Visit) -> None:
             f"**Predict.** {asked.question}",
             asked.options,
             index=None,
+            help="Choose before you look, then press Find out. No score is kept.",
             key=key,
             on_change=lambda: visit.change(guess=st.session_state[key]),
         )

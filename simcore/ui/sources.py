@@ -19,7 +19,7 @@ from simcore.ui.text import plain
 
 def scenario_bar(editor: Editor[Any]) -> None:
     """The top of every sidebar: the examples, a new sample, undo, and the sample's size."""
-    kind, key = editor.scenario.kind, controls.key_of(editor, (), "preset")
+    kind, key = editor.scenario.kind, f"example-{editor.scenario.kind}"
     examples = {entry.title: name for name, entry in catalogue().items() if entry.kind == kind}
 
     def load() -> None:
@@ -34,7 +34,7 @@ def scenario_bar(editor: Editor[Any]) -> None:
         key=key,
         on_change=load,
         placeholder="Load an example",
-        label_visibility="collapsed",
+        help="Replaces every setting with those of a worked example. Undo brings yours back.",
     )
     with st.container(horizontal=True, wrap=False, vertical_alignment="bottom", gap="xsmall"):
         with st.container():
@@ -89,7 +89,11 @@ def table_upload(editor: Editor[Any], meaning: str, label: str = "Use my own tab
     if editor.table is not None:
         st.caption(f"Using {plain(editor.table_name)}, with {len(editor.table):,} rows.")
         st.button(
-            "Stop using this table", key=f"{key} stop", on_click=editor.use_table, args=[None]
+            "Stop using this table",
+            key=f"{key} stop",
+            help="The covariates are drawn from their distributions again.",
+            on_click=editor.use_table,
+            args=[None],
         )
         return
     help = f"{READABLE}. {meaning} It never enters a link or a scenario file."
@@ -121,12 +125,14 @@ def tune_button(editor: Editor[Any]) -> None:
         "To keep one as it is, lock it under Formula."
     )
     with st.container(horizontal=True, vertical_alignment="center"):
-        if st.button("Tune", type="primary", help=help, icon=":material/target:", width=110):
+        if st.button("Tune", type="primary", icon=":material/target:", width=110):
             _tune(editor, key)
             st.rerun()
         tuned, met = editor.memory.get(key, (None, None))
         if tuned != editor.scenario:
-            st.caption("Type your study's values under Target, then press Tune.")
+            # On the button, the help would cover the table just as it changes.
+            hint = "Type your study's values under Target, then press Tune."
+            st.caption(hint, help=help)
         elif met.all():
             st.markdown(":green[:material/check_circle: Every target is met within 1%.]")
         else:
@@ -138,6 +144,11 @@ def tune_button(editor: Editor[Any]) -> None:
 
 
 def _tune(editor: Editor[Any], key: str) -> None:
+    data = editor.scenario.to_dict()
+    targets = [holder.get("target", {}) for holder in data.get("transitions", [data])]
+    if not any(value for target in targets for name, value in target.items() if name != "locked"):
+        editor.problem = key, "There is no target yet. Click a cell under Target, and type one."
+        return
     try:
         with st.spinner("Tuning", show_time=True), collect_warnings():
             result = tune(editor.scenario, covariates=editor.table)

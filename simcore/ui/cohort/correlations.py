@@ -23,14 +23,15 @@ def pair_path(editor: Page, level: str, first: str, second: str) -> Path:
 
 
 def correlations(editor: Page) -> None:
-    level = LEVELS[controls.pick("Level", LEVEL_LABELS, "cohort level")]
+    about = "Between: of subjects' own averages. Within: of one subject's ups and downs over time."
+    level = LEVELS[controls.pick("Level", LEVEL_LABELS, "cohort level", about)]
     help = editor.info((level,)).description
     if len(names := list(correlatable(editor.scenario, level))) < 2:
         fixed = ", fixed numbers" * (level == LEVELS[0])
         st.caption(f"This needs two of: repeated measures{fixed} or exposures by interval.")
         return
-    first = names.pop(controls.pick("Between", names, f"cohort {level} first", help))
-    second = names[controls.pick("And", names, f"cohort {level} second")]
+    first = names.pop(controls.pick("Between", names, f"cohort {level} first", "One of the pair."))
+    second = names[controls.pick("And", names, f"cohort {level} second", "The other of the pair.")]
     path = pair_path(editor, level, first, second)
     controls.slider(editor, path, "Correlation", help, Slider(-1, 1), 0.0)
     _matrix_file(editor, level)

@@ -21,7 +21,8 @@ def hazard_ratios(editor: Page, steps: Steps) -> None:
     covariates = editor.scenario.covariates
     names = list(covariates)
     if sum(max(len(c.level_names) - 1, 1) for c in covariates.values()) > _MOST_SLIDERS:
-        names = [names[controls.pick("Effect of", names, "cohort effect")]]
+        help = "The covariate whose hazard ratio is on the slider below."
+        names = [names[controls.pick("Effect of", names, "cohort effect", help)]]
     for name in names:
         _sliders(editor, ("hazard_ratios",), name, "Hazard ratio", _HELP, steps)
 

@@ -62,7 +62,7 @@ def lanes(view: summaries.Overview) -> None:
     names = view.exposures
     exposure = names[0] if names else None
     if len(names) > 1:
-        exposure = names[controls.pick("Exposure to show", names, "cohort lanes")]
+        exposure = names[controls.pick_shown("Exposure shown", names, "cohort lanes")]
     exits, episodes = summaries.lanes(view, exposure)
     axis, end = time_axis(view.scenario), view.scenario.intervals
     show.chart(charts.lanes(exits, episodes, exposure, axis, end), "lanes")
@@ -92,6 +92,11 @@ def outcomes(editor: Page, view: summaries.Overview) -> None:
     )
 
 
+def _terms(fit: pd.DataFrame) -> pd.Series:
+    """A level is named as on its slider."""
+    return fit["term"].str.replace(r"^(.+?)\[(.+)\]$", r"\1 = \2", regex=True)
+
+
 def cox_fit(editor: Page, figures: Figures) -> None:
     view, fit = figures.view, figures.fit
     if fit is None:
@@ -99,7 +104,7 @@ def cox_fit(editor: Page, figures: Figures) -> None:
         return
     steps = fit["term"].map(view.steps).fillna(1)
     ratios = np.exp(fit[_RATIOS].mul(steps, axis=0).clip(-50, 50))
-    labels = [t if s == 1 else f"{t}, per {s:g}" for t, s in zip(fit["term"], steps, strict=True)]
+    labels = [t if s == 1 else f"{t}, per {s:g}" for t, s in zip(_terms(fit), steps, strict=True)]
     farthest = max(ratios["truth"].max(), 1 / ratios["truth"].min())
     reach = editor.axis_end("ratios", max(1.6 * farthest, 3))
     chart = charts.forest(ratios.assign(term=labels), reach, gives_odds_ratios(view.scenario))
@@ -113,7 +118,7 @@ def cox_table(figures: Figures) -> None:
     ratios = pd.DataFrame({name: list(map(_written, fit[name], steps)) for name in _RATIOS})
     table = pd.DataFrame(
         {
-            "Term": fit["term"],
+            "Term": _terms(fit),
             "Truth": ratios["truth"],
             "Cox fit": ratios["estimate"],
             "95% interval": (ratios["lower"] + " to " + ratios["upper"]).fillna(fit["problem"]),
@@ -121,6 +126,7 @@ def cox_table(figures: Figures) -> None:
     )
     height: Any = 260 if len(table) > 8 else "auto"
     config = {name: st.column_config.TextColumn(alignment="right") for name in table.columns[1:]}
+    config["Term"] = controls.names_column("Term", table["Term"])
     st.dataframe(
         table, hide_index=True, placeholder="", row_height=28, height=height, column_config=config
     )
@@ -137,7 +143,9 @@ def _written(log_ratio: float, step: float) -> str | None:
 
 
 def footnote(editor: Page, view: summaries.Overview) -> None:
-    notes = ["The Cox table gives each ratio per unit of its covariate."] * bool(view.steps)
+    notes = [
+        "The Cox table gives ratios per unit of a covariate; the chart uses larger steps."
+    ] * bool(view.steps)
     if gives_odds_ratios(view.scenario):
         notes.append(
             "With the logit link the true values are odds ratios, which a Cox fit approaches only "

@@ -15,7 +15,7 @@ from simcore.parts.spec import Slider, families
 from simcore.ui import controls, distributions
 from simcore.ui.cohort import effects
 from simcore.ui.cohort.first_screen import Page
-from simcore.ui.covariates import add_covariate, levels_box
+from simcore.ui.covariates import add_covariate, levels_box, pick_covariate
 from simcore.ui.editor import Data, Path, put
 from simcore.ui.sources import table_upload
 from simcore.ui.text import plain
@@ -35,8 +35,7 @@ _HISTORIES = (
 
 def variables(editor: Page, steps: effects.Steps) -> None:
     if names := list(editor.scenario.covariates):
-        key = controls.key_of(editor, (), "covariate")
-        name = names[controls.pick("Covariate", names, key)]
+        name = pick_covariate(editor)
         _one(editor, name, steps)
         controls.action(
             editor,
@@ -79,7 +78,8 @@ def _one(editor: Page, name: str, steps: effects.Steps) -> None:
     if isinstance(covariate, Episodes):
         _episodes(editor, path, covariate, steps)
     if isinstance(covariate, Multinomial):
-        level = covariate.level_names[controls.pick("Level", covariate.level_names, "cohort odds")]
+        levels, help = covariate.level_names, "The odds ratios below are those of this level."
+        level = levels[controls.pick("Level", levels, "cohort odds", help)]
         help = str(fields["odds_ratios"].description)
         effects.dependence(editor, (*path, "odds_ratios", level), "Odds ratio", help, steps)
     elif "exact" in fields:
@@ -170,7 +170,7 @@ def _derived(editor: Page, name: str, covariate: Derived, replace: Replace) -> N
 
 def _episodes(editor: Page, path: Path, covariate: Episodes, steps: effects.Steps) -> None:
     parts = ["Who uses it, and from when", "Length of use", "Length of a pause"]
-    part = controls.pick("Its part", parts, "cohort episode part")
+    part = controls.pick("Its part", parts, "cohort episode part", "Which controls appear below.")
     month = _month(editor)
     if part == 0:
         help = str(editor.info((*path, "odds_ratios")).description)

@@ -1,5 +1,6 @@
 """The tabs under the first screen."""
 
+from collections.abc import Callable
 from typing import Any
 
 import pandas as pd
@@ -14,6 +15,7 @@ from simcore.ui import controls, show
 from simcore.ui.cohort.correlations import LEVEL_LABELS, pair_path
 from simcore.ui.cohort.first_screen import Page, time_axis
 from simcore.ui.editor import Data, put
+from simcore.ui.study.forest import model_fits
 
 _STATISTICS = {
     "mean": "Mean",
@@ -39,7 +41,7 @@ def trajectories(editor: Page, view: Overview) -> None:
     if not (names := view.measures):
         st.info("No number changes over time. Add a repeated measure or cumulative use.")
         return
-    name = names[controls.pick("Covariate to show", names, "cohort trajectories")]
+    name = names[controls.pick_shown("Covariate shown", names, "cohort trajectories")]
     covariate = view.scenario.covariates[name]
     is_requested = isinstance(covariate, Repeated) and editor.table is None
     mean = pd.DataFrame({"value": [getattr(covariate, "mean", 0.0)] * is_requested})
@@ -70,7 +72,7 @@ def margins(editor: Page, view: Overview) -> None:
 
 
 def correlations(editor: Page, view: Overview) -> None:
-    level = LEVELS[controls.pick("Correlations to show", LEVEL_LABELS, "cohort level shown")]
+    level = LEVELS[controls.pick_shown("Correlations shown", LEVEL_LABELS, "cohort level shown")]
     n, rows = editor.cached(summaries.comparison)
     rows = rows[rows["statistic"] == level]
     if rows.empty:
@@ -104,9 +106,10 @@ def _pair_table(editor: Page, level: str, rows: pd.DataFrame) -> None:
     st.caption("Type under Requested. Expected differs from it where a repair was needed.")
 
 
-VIEWS = {
+VIEWS: dict[str, Callable[[Page, Overview], None]] = {
     "Event times": event_times,
     "Trajectories": trajectories,
     "Requested and achieved": margins,
     "Correlations": correlations,
+    "Model fits": model_fits,
 }

@@ -42,8 +42,9 @@ def preview(desk: Desk) -> None:
     if desk.table is not None:
         head = desk.table.iloc[:_PREVIEW_ROWS, :_PREVIEW_COLUMNS]
         mixed = {name: "string" for name in head if head[name].dtype.kind not in "biufM"}
-        _grid(head.astype(mixed))
-        st.caption(f"The first rows of {len(desk.table):,}.")
+        with st.container(key="preview of yours"):
+            _grid(head.astype(mixed))
+        st.caption(f"The first {len(head)} of {len(desk.table):,} rows.")
 
 
 def confirmation(desk: Desk, study: Study) -> None:
@@ -56,7 +57,8 @@ def confirmation(desk: Desk, study: Study) -> None:
     )
     st.markdown(f"Read as {study.columns.shape}: {'; '.join(listed)}.")
     with st.container(horizontal=True, vertical_alignment="center"):
-        pressed = st.button("Confirm and fit", type="primary", icon=":material/check:")
+        help = "Fits a scenario to these columns. It can take a few seconds."
+        pressed = st.button("Confirm and fit", help=help, type="primary", icon=":material/check:")
         st.caption("Or change them in the sidebar, under Columns.")
     if pressed:
         desk.fit()
@@ -145,10 +147,12 @@ def take(desk: Desk, twin: Twin) -> None:
     except InputError as error:
         st.info(plain(error))
     else:
-        _grid(sample.head(_PREVIEW_ROWS))
+        with st.container(key="preview"):
+            _grid(sample.head(_PREVIEW_ROWS))
         st.caption(
-            f"The first rows of {len(sample):,}, for {scenario.n:,} invented subjects. A row is a "
-            "time at risk, and status is 1 if an event ends it. The model's page has other layouts."
+            f"The first {min(len(sample), _PREVIEW_ROWS)} of {len(sample):,} rows, for "
+            f"{scenario.n:,} invented subjects. A row is a time at risk, and status is 1 if an "
+            "event ends it. The model's page has other layouts."
         )
         download_table(sample, "twin", "mimic twin", scenario, _SIMULATE)
     st.download_button(
@@ -165,9 +169,9 @@ def take(desk: Desk, twin: Twin) -> None:
 
 def _command(desk: Desk, study: Study) -> str:
     own = study.columns
-    flags = [(role, getattr(own, role)) for role in _FLAGS if getattr(own, role)]
+    flags = [(role, own.written(role)) for role in _FLAGS if getattr(own, role)]
     flags += [(role, "") for role in _FLAGS if getattr(study.given, role) == ""]
-    flags += [("state", str(state)) for state in own.states or ()]
+    flags += [("state", state) for state in own.written_states()]
     optional = ("first-state", own.first_state), ("sheet", desk.sheet), ("date-order", desk.order)
     flags += [(flag, value) for flag, value in optional if value]
     flags += [("covariates", ",".join(own.covariates or ()))]

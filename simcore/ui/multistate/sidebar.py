@@ -106,5 +106,6 @@ def censoring(editor: Page) -> None:
     distributions.distribution(
         editor, ("states", name, "censoring"), AnyCensoring, "Censoring time", True, 2 * usual
     )
-    if controls.switch(editor, ("end_of_study",), "The study has an end", None, 3 * usual):
+    help = "Everyone still followed at that time is censored."
+    if controls.switch(editor, ("end_of_study",), "The study has an end", help, 3 * usual):
         controls.slider(editor, ("end_of_study",))

@@ -18,6 +18,8 @@ from simcore.ui.text import in_unit, plain
 
 Figures = tuple[summaries.Overview, pd.DataFrame]
 
+_MOST_ABREAST = 8  # transitions
+
 
 def figures(scenario: MultiStateScenario, table: pd.DataFrame | None) -> Figures:
     view = summaries.overview(scenario, table)
@@ -39,26 +41,40 @@ def decades(editor: Page, name: object, values: pd.Series) -> tuple[float, float
     return 10.0**low, 10.0**high
 
 
-def diagram(scenario: MultiStateScenario, rows: pd.DataFrame) -> None:
+def pictures(editor: Page, scenario: MultiStateScenario, rows: pd.DataFrame) -> None:
+    """Three abreast. A large graph takes a row to itself, or its words could not be read."""
+    if len(scenario.transitions) > _MOST_ABREAST:
+        top, (left, right) = st.container(), st.columns(2)
+    else:
+        top, left, right = st.columns([4, 5, 5])
+    with top:
+        _diagram(scenario, rows)
+    with left:
+        _probability_chart(rows)
+    with right:
+        _time_chart(editor, rows)
+
+
+def _diagram(scenario: MultiStateScenario, rows: pd.DataFrame) -> None:
     shares = rows.loc[rows["measure"] == "probability", "expected"]
     moves = [
         (t.source, t.destination, p) for t, p in zip(scenario.transitions, shares, strict=True)
     ]
     labels = {name: scenario.state(name).label for name in scenario.state_names}
     source = charts.state_diagram(labels, state_colours(scenario), moves)
-    height = min(charts.panel_height(len(moves)), 700)
+    height = min(charts.panel_height(len(moves)), 620)
     st.graphviz_chart(
         source, width="stretch", height=height, alt="States, and expected probabilities"
     )
 
 
-def probability_chart(rows: pd.DataFrame) -> None:
+def _probability_chart(rows: pd.DataFrame) -> None:
     shares = rows[rows["measure"] == "probability"]
     chart = charts.against_targets(shares, "Who moves", "Share of those who enter", (0, 1), False)
     show.chart(chart, "probabilities")
 
 
-def time_chart(editor: Page, rows: pd.DataFrame) -> None:
+def _time_chart(editor: Page, rows: pd.DataFrame) -> None:
     times = rows[rows["measure"] != "probability"]
     domain = decades(
         editor, "stays", times[["target", "expected", "simulated", "low", "high"]].stack()
@@ -74,7 +90,9 @@ def _time_word(times: pd.DataFrame) -> str:
 def target_table(editor: Page, rows: pd.DataFrame) -> None:
     shares, times = (rows.iloc[first::2].reset_index(drop=True) for first in (0, 1))
     table = shares[["transition"]].copy()
-    config: dict[str, Any] = {"transition": st.column_config.TextColumn("Transition")}
+    config: dict[str, Any] = {
+        "transition": controls.names_column("Transition", table["transition"])
+    }
     word = _time_word(times).replace("typical", "stay")
     for prefix, part, label, digits in (("p", shares, "%", "%.1f"), ("t", times, word, "%.4g")):
         for kind, help in _HELP.items():
@@ -114,7 +132,14 @@ def target_table(editor: Page, rows: pd.DataFrame) -> None:
     editable = ["p target", "t target", "measure"] if editor.shown == editor.scenario else []
     fixed = [column for column in table if column not in editable]
     controls.table(
-        editor, ("targets",), table, change, column_config=config, disabled=fixed, row_height=28
+        editor,
+        ("targets",),
+        table,
+        change,
+        column_config=config,
+        disabled=fixed,
+        row_height=28,
+        height="content",
     )
 
 

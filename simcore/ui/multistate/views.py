@@ -18,7 +18,6 @@ from simcore.ui.study.forest import model_fits
 from simcore.ui.text import in_unit, plain
 
 _NEVER = 1e280  # an end of study that censors no one, yet keeps every time finite
-_SHOWN = "Which one the chart shows. It changes nothing in the scenario."
 
 
 def _without_censoring(key: str, default: bool) -> bool:
@@ -49,10 +48,7 @@ def occupation(editor: Page, view: Overview) -> None:
 def incidence(editor: Page, view: Overview) -> None:
     states = open_states(view.scenario)
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        with st.container(width=260):
-            state = states[
-                controls.pick("After entering", states, "multistate incidence state", _SHOWN)
-            ]
+        state = states[controls.pick_shown("After entering", states, "multistate incidence state")]
         whole = _without_censoring("multistate incidence", True)
     until = _horizon(editor, view, state)
     look_for = "As observed, each curve levels off at its probability in the table."
@@ -87,10 +83,10 @@ def groups(editor: Page, view: Overview) -> None:
         return
     moves, names = scenario.transitions, list(groupings)
     with st.container(horizontal=True):
-        with st.container(width=260):
-            i = controls.pick("Move", [t.name for t in moves], "multistate group move", _SHOWN)
-        with st.container(width=260):
-            name = names[controls.pick("Split by", names, "multistate group", "A curve per level.")]
+        i = controls.pick_shown(
+            "Transition shown", [t.name for t in moves], "multistate group move"
+        )
+        name = names[controls.pick_shown("Split by", names, "multistate group")]
     curves = editor.cached(_group_curves, i, name, _horizon(editor, view, moves[i].source))
     look_for = "Without censoring. A gap can also come from effects on the competing moves."
     chart = charts.shares_over_time(
@@ -109,8 +105,7 @@ def latent_times(editor: Page, view: Overview) -> None:
         st.info("A copula joins two times or more. Add a transition to see it at work.")
         return
     labels = [f"{moves[i].name}, and {moves[j].name}" for i, j in pairs]
-    with st.container(width=420):
-        first, second = pairs[controls.pick("Two transitions", labels, "multistate pair", _SHOWN)]
+    first, second = pairs[controls.pick_shown("Two transitions", labels, "multistate pair", 520)]
     points, tau, own_tau = summaries.latent_pair(view, first, second)
     state, names = moves[second].source, (moves[first].name, moves[second].name)
     if len(points) < 3:
@@ -148,9 +143,8 @@ def clusters(editor: Page, view: Overview) -> None:
             "This scenario has no clusters. Add them in the sidebar, under Frailty and clusters."
         )
         return
-    with st.container(width=260):
-        names = [move.name for move in scenario.transitions]
-        i = controls.pick("Transition shown", names, "multistate cluster transition", _SHOWN)
+    names = [move.name for move in scenario.transitions]
+    i = controls.pick_shown("Transition shown", names, "multistate cluster transition")
     spread = summaries.cluster_spread(view, i)
     colour = state_colours(scenario)[scenario.transitions[i].destination]
     show.chart(charts.between_clusters(spread, names[i], colour), "clusters")

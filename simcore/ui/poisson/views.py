@@ -14,6 +14,11 @@ from simcore.ui import controls, show
 from simcore.ui.poisson.sidebar import Page
 from simcore.ui.text import plain
 
+_HELP = {
+    "Expected": "The exact value, over all possible series.",
+    "Simulated": "The value in this sample.",
+}
+
 
 def _axes(view: Overview) -> charts.Axes:
     return charts.Axes(view.span, view.scenario.time_unit, view.sources)
@@ -24,36 +29,48 @@ def _name(method: str) -> str:
 
 
 def _number(value: float) -> str:
-    return "None" if math.isnan(value) else f"{value:,.0f}" if value >= 1e4 else f"{value:.4g}"
+    return "" if math.isnan(value) else f"{value:,.0f}" if value >= 1e4 else f"{value:.4g}"
 
 
 def _share(value: float) -> str:
-    return "None" if math.isnan(value) else f"{value:.1%}"
+    return "" if math.isnan(value) else f"{100 * value:.1f}"
 
 
-def _counted(scenario: PoissonScenario) -> str:
+def _condition(scenario: PoissonScenario) -> str:
     terms = {"at least": scenario.at_least, "exactly": scenario.exactly, "first": scenario.first}
     given = ", ".join(f"{name} {count:,}" for name, count in terms.items() if count is not None)
-    return f"Events per series ({given})" if given else "Events per series"
+    return f" Events in each: {given}." if given else ""
 
 
 def figures(view: Overview) -> None:
     table = summaries.figures(view)
     shown = {
-        "mean": (_counted(view.scenario), _number),
-        "variance": ("Their variance", _number),
-        "none": ("Series with no event", _share),
+        "mean": ("Mean count", _number),
+        "variance": ("Variance of the count", _number),
+        "none": ("No event, %", _share),
     }
     if view.events.method == "thinning":
-        shown["acceptance"] = "Proposals kept", _share
-    with st.container(horizontal=True, gap="medium"):
-        for row, (label, written) in shown.items():
-            simulated, expected = table.loc[row]
-            text = f":gray[{label}]  \n**{written(simulated)}** :gray[expected] {written(expected)}"
-            st.markdown(text, width="content")
-        drawn, wanted = view.events.n, view.scenario.n
-        series = f"{drawn:,} series" if drawn == wanted else f"{drawn:,} of {wanted:,} series"
-        st.markdown(f":gray[{_name(view.events.method)}]  \n{series}", width="content")
+        shown["acceptance"] = "Proposals kept, %", _share
+    rows = [
+        (label, written(table.loc[row, "expected"]), written(table.loc[row, "simulated"]))
+        for row, (label, written) in shown.items()
+    ]
+    config = {
+        name: st.column_config.TextColumn(help=help, alignment="right")
+        for name, help in _HELP.items()
+    }
+    st.dataframe(
+        pd.DataFrame(rows, columns=["Quantity", *_HELP]),
+        hide_index=True,
+        row_height=28,
+        column_config=config,
+    )
+    drawn, wanted = view.events.n, view.scenario.n
+    st.caption(
+        f"{drawn:,} series, drawn by {_name(view.events.method).lower()}."
+        + _condition(view.scenario)
+        + f" The download has all {wanted:,}." * (drawn < wanted)
+    )
 
 
 def times(editor: Page, view: Overview) -> None:
@@ -109,8 +126,7 @@ _EXPLANATIONS = {
 def at_work(editor: Page, view: Overview, method: str) -> None:
     source = view.sources[0]
     if len(view.sources) > 1:
-        with st.container(width=260):
-            source = view.sources[controls.pick("Source shown", view.sources, "poisson picture")]
+        source = view.sources[controls.pick_shown("Source shown", view.sources, "poisson picture")]
     try:
         picture = editor.cached(_picture, view, method, source)
     except InputError as error:
@@ -138,7 +154,7 @@ def _compared(scenario: PoissonScenario, _: object) -> pd.DataFrame:
 
 
 def compare(editor: Page, view: Overview) -> None:
-    if st.button("Compare the methods"):
+    if st.button("Compare the methods", help="It can take a few seconds, so it waits to be asked."):
         editor.memory["compared"] = editor.shown
     if editor.memory.get("compared") != editor.shown:
         st.caption(

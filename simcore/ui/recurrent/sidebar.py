@@ -90,7 +90,8 @@ def _timing(editor: Page) -> None:
         return
     name = names[0]
     if len(names) > 1:
-        name = names[controls.pick("Effect of", names, "recurrent timed effect")]
+        help = "The covariate whose effect starts late or wanes."
+        name = names[controls.pick("Effect of", names, "recurrent timed effect", help)]
     path: Path = ("effect_timing", name)
     help = "The time from entry until the hazard ratio applies."
     controls.slider(editor, (*path, "delay"), f"Delay: {plain(name)}", help, span(editor), 0.0)

@@ -33,8 +33,8 @@ def downloads(study: Study) -> None:
     if study.job.is_running:
         st.caption("The tables can be downloaded once the study has finished, or is stopped.")
         return
-    with st.container(width=280):
-        name = list(_TABLES)[controls.pick("Table", list(_TABLES), "study table")]
+    help = "Which results to download."
+    name = list(_TABLES)[controls.pick("Table", list(_TABLES), "study table", help, 280)]
     table = _TABLES[name](study.job.result(), study.shown)
     download_table(table, name.lower().replace(" ", "-"), "study download", study.ran[0])
 
@@ -50,6 +50,7 @@ def larger_run(study: Study) -> None:
         lambda: to_toml(scenario),
         _FILE,
         "application/toml",
+        help="The commands below read this file.",
         on_click="ignore",
     )
     for tab in tabs(["Command line", "Python", "Link"], "study export"):

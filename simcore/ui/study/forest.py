@@ -39,8 +39,7 @@ def model_fits(editor: Editor[Any], *_: object) -> None:
     names = [term.removeprefix(prefix) for term, prefix in zip(fits["term"], prefixes, strict=True)]
     options = list(dict.fromkeys(names))
     with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
-        with st.container(width=260):
-            chosen = options[controls.pick("Effect of", options, f"{scenario.kind} fitted term")]
+        chosen = options[controls.pick_shown("Effect of", options, f"{scenario.kind} fitted term")]
         if len(token := to_token(scenario)) <= LONGEST_TOKEN:
             st.page_link(
                 script_of("study"),

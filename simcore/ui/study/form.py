@@ -159,12 +159,7 @@ def read_sizes(text: str) -> list[int]:
 
 
 def varied_fields(scenario: Scenario) -> dict[str, float]:
-    """Targets are left out, since they act only through tuning."""
-    return {
-        path: value
-        for path, value in numeric_fields(scenario).items()
-        if path != "n" and not re.match(r"(transitions\[\d+\]\.)?target\.", path)
-    }
+    return {path: value for path, value in numeric_fields(scenario).items() if path != "n"}
 
 
 def swappable(scenario: Scenario) -> list[str]:

@@ -14,7 +14,7 @@ from simcore.studies import summaries
 from simcore.studies.grid import ARRANGEMENT, settings_table
 from simcore.studies.plan import Plan
 from simcore.studies.result import StudyResult
-from simcore.studies.run import failure_messages
+from simcore.studies.run import failure_messages, twin_messages
 from simcore.ui import controls, show, sources
 from simcore.ui.study import tables
 from simcore.ui.study.state import Study
@@ -68,11 +68,18 @@ def _status(study: Study, is_running: bool) -> None:
         is_done = job is not None and job.progress.done == job.plan.total
         can_run = not (isinstance(plan, str) or study.too_large or (is_done and study.is_current))
         if is_running and study.is_current:
-            if st.button("Stop", icon=":material/stop:", width=100):
+            if st.button(
+                "Stop", help="Keeps the results so far.", icon=":material/stop:", width=100
+            ):
                 study.stop()
                 st.rerun()
         elif st.button(
-            "Run", type="primary", icon=":material/play_arrow:", width=100, disabled=not can_run
+            "Run",
+            help="Simulates the data sets, and fits the models.",
+            type="primary",
+            icon=":material/play_arrow:",
+            width=100,
+            disabled=not can_run,
         ):
             study.start()
             st.rerun()
@@ -113,8 +120,7 @@ def _pick(label: str, options: list[str], first: int, plan: Plan, width: int) ->
     key = f"study {label} {plan.settings[0].scenario.title}"
     if st.session_state.get(key) not in options:
         st.session_state[key] = options[first]
-    with st.container(width=width):
-        return controls.pick(label, options, key)
+    return controls.pick_shown(label, options, key, width)
 
 
 def _focus(plan: Plan, tested: tuple[str, ...], own_n: int) -> Focus:
@@ -167,7 +173,8 @@ def _results(study: Study, plan: Plan, result: StudyResult) -> None:
             f"**This model estimates something else here.** {plain(focus.truth.note)} Its distance "
             "from the scenario's value is no fault of the model."
         )
-    for message in [*failure_messages(result), *(study.job.warnings if study.job else ())]:
+    caveats = study.job.warnings if study.job else ()
+    for message in [*failure_messages(result), *twin_messages(plan, result), *caveats]:
         st.warning(plain(message))
     if len(result.table):
         for name in show.tabs(list(tables.TABS), "study"):

@@ -65,7 +65,7 @@ def scenario(study: Study) -> None:
         for kind, label in PAGES.items()
         if (editor := st.session_state.get(f"editor:{kind}")) is not None
     }
-    key = "study example"
+    key = "example-study"
 
     def load() -> None:
         if (chosen := st.session_state[key]) is not None:
@@ -79,7 +79,7 @@ def scenario(study: Study) -> None:
         key=key,
         on_change=load,
         placeholder="Load a scenario",
-        label_visibility="collapsed",
+        help="The scenario to study: an example, or one that you made on a model's page.",
     )
     if len(token := to_token(study.editor.scenario)) <= LONGEST_TOKEN:
         st.page_link(
@@ -101,14 +101,20 @@ def design(study: Study) -> None:
     models = models_for(study.editor.scenario)
     labels = {name: model.label for name, model in models.items()}
     st.multiselect(
-        "Models", list(models), format_func=labels.__getitem__, **_bound(study, "models", tuple)
+        "Models",
+        list(models),
+        format_func=labels.__getitem__,
+        help="Each is fitted to every data set.",
+        **_bound(study, "models", tuple),
     )
 
 
 def tests(study: Study) -> None:
     left, right = st.columns(2)
     left.text_input("Level of the tests", help="Two-sided.", **_bound(study, "alpha"))
-    right.text_input("Wanted power", **_bound(study, "power"))
+    right.text_input(
+        "Wanted power", help="The sample size is found for this power.", **_bound(study, "power")
+    )
     _explain(study, "level", "wanted")
     st.multiselect(
         "Terms tested",
@@ -153,10 +159,17 @@ def files(study: Study) -> None:
     with st.container(horizontal=True, wrap=False, vertical_alignment="bottom", gap="xsmall"):
         with st.container():
             controls.field(editor, ("seed",))
-        st.button("New seed", on_click=lambda: editor.set("", ("seed",), secrets.randbelow(10**6)))
+        st.button(
+            "New seed",
+            help="The next run draws other data sets.",
+            on_click=lambda: editor.set("", ("seed",), secrets.randbelow(10**6)),
+        )
     key = "study file"
     file = st.file_uploader(
-        "Open a scenario file", key=f"{key} {st.session_state.get(key, 0)}", max_upload_size=1
+        "Open a scenario file",
+        key=f"{key} {st.session_state.get(key, 0)}",
+        help="A TOML file, as a model's page and the command line write it.",
+        max_upload_size=1,
     )
     if file is not None:
         st.session_state[key] = st.session_state.get(key, 0) + 1  # empties the uploader

@@ -113,8 +113,7 @@ def performance(result: StudyResult, plan: Plan, form: Form, term: str) -> None:
 
 
 def compare(result: StudyResult, plan: Plan, form: Form, term: str) -> None:
-    with st.container(width=220):
-        measure = list(_MEASURES)[controls.pick("Measure", list(_MEASURES.values()), "measure")]
+    measure = list(_MEASURES)[controls.pick_shown("Measure", list(_MEASURES.values()), "measure")]
     table = result.table[result.table["term"] == term]
     models, margin = models_for(plan.settings[0].scenario), Z * table[f"{measure}_mcse"]
     settings = table.loc[:, :"model"].drop(columns="model")
