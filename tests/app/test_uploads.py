@@ -1,5 +1,6 @@
 import asyncio
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from starlette.datastructures import Headers
@@ -23,4 +24,5 @@ def test_a_large_upload_never_touches_the_disk(monkeypatch):
         await form.close()
         return content
 
-    assert len(asyncio.run(upload())) == 2 * 10**6
+    with ThreadPoolExecutor() as apart:  # Playwright may have an event loop in this thread
+        assert len(apart.submit(asyncio.run, upload()).result()) == 2 * 10**6
