@@ -14,10 +14,13 @@ _MOVES, _STARTS = 9, 3
 # From the mouse button's release to the frame after the last change to any chart.
 _STOPWATCH = """() => { window.redrawn = new Promise(resolve => {
     let released, changed, busy;
-    const charts = new MutationObserver(records => {
-        if (records.some(r => r.target.closest?.('[data-testid=stVegaLiteChart]')))
+    const note = nodes => {
+        if (released && nodes.some(node => node.closest?.('[data-testid=stVegaLiteChart]')))
             requestAnimationFrame(() => { changed = busy = performance.now(); });
-    });
+    };
+    const charts = new MutationObserver(records => note(records.map(record => record.target)));
+    const canvas = CanvasRenderingContext2D.prototype, clear = canvas.clearRect;
+    canvas.clearRect = function (...box) { note([this.canvas]); clear.apply(this, box); };
     addEventListener('pointerup', () => {
         released = busy = performance.now();
         charts.observe(document.body, {subtree: true, childList: true, attributes: true});
@@ -26,7 +29,8 @@ _STOPWATCH = """() => { window.redrawn = new Promise(resolve => {
         const state = document.querySelector('[data-testid=stApp]').dataset.testScriptState;
         if (state !== 'notRunning') busy = performance.now();
         if (released && performance.now() - busy > 1000) {
-            clearInterval(timer); charts.disconnect(); resolve((changed - released) / 1000);
+            clearInterval(timer); charts.disconnect(); canvas.clearRect = clear;
+            resolve((changed - released) / 1000);
         }
     }, 20);
 }); }"""

@@ -69,12 +69,14 @@ def tick() -> float:
 def measure(case: Case | Session) -> Measurement:
     """The median of warm calls. Memory is traced in a call of its own, as tracing is slow."""
     if isinstance(case, Session):
+        before = tick()
         times, peak_mb = case.run()
-        return Measurement(statistics.median(times) / tick(), statistics.median(times), peak_mb, 0)
+        seconds = statistics.median(times)
+        return Measurement(seconds / min(before, tick()), seconds, peak_mb, 0)
     case.run()
     before = tick()
     seconds = statistics.median(_seconds(case.run) for _ in range(case.repeats))
-    ticks = 2 * seconds / (before + tick())
+    ticks = seconds / min(before, tick())  # the shorter tick is the less disturbed, and stricter
     tracemalloc.start()
     result = case.run()
     peak = tracemalloc.get_traced_memory()[1]

@@ -12,16 +12,6 @@ from simcore.ui.show import fold, tabs
 with model_page("poisson", "growing-wave") as editor:
     view = editor.compute(overview)
 
-    with st.sidebar:
-        sources.scenario_bar(editor)
-        sidebar.intensity(editor)
-        sidebar.window(editor)
-        for _ in fold("Which events", "poisson task"):
-            sidebar.task(editor)
-        for _ in fold("Method", "poisson method"):
-            sidebar.method(editor)
-        sources.scenario_file(editor)
-
     if view is not None:
         left, right = st.columns([3, 2])
         with left:
@@ -40,4 +30,16 @@ with model_page("poisson", "growing-wave") as editor:
             else:
                 views.compare(editor, view)
 
+    # After the charts, which the browser then has sooner.
+    with st.sidebar:
+        sources.scenario_bar(editor)
+        sidebar.intensity(editor)
+        sidebar.window(editor)
+        for _ in fold("Which events", "poisson task"):
+            sidebar.task(editor)
+        for _ in fold("Method", "poisson method"):
+            sidebar.method(editor)
+        sources.scenario_file(editor)
+
+    if view is not None:
         export_panel(editor, snippets.analyses)

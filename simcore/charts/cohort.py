@@ -6,7 +6,17 @@ from collections.abc import Sequence
 import altair as alt
 import pandas as pd
 
-from simcore.charts.theme import EXPECTED, GREY, INK, PALETTE, SAMPLE, TARGET, colour_by, heading
+from simcore.charts.theme import (
+    EXPECTED,
+    GREY,
+    INK,
+    PALETTE,
+    SAMPLE,
+    TARGET,
+    colour_by,
+    heading,
+    layered,
+)
 
 _BLUE, _RED = PALETTE[0], PALETTE[5]
 # Weak correlations let the page show through, be it light or dark.
@@ -77,7 +87,7 @@ def lanes(
             f"Exposure lanes: {exposure}",
             "Users first. Pale bars are use after follow-up ended",
         )
-    return alt.layer(followed, bars, ends, title=title, height=_HEIGHT)
+    return layered(followed, bars, ends, title=title, height=_HEIGHT)
 
 
 def forest(ratios: pd.DataFrame, reach: float, is_odds: bool) -> alt.TopLevelMixin:
@@ -126,9 +136,7 @@ def forest(ratios: pd.DataFrame, reach: float, is_odds: bool) -> alt.TopLevelMix
         )
     )
     title = heading("A Cox fit beside the truth", "19 in 20 intervals should cross the true value")
-    return alt.layer(
-        intervals, none, marks, title=title, height=max(_HEIGHT, 130 + 19 * len(ratios))
-    )
+    return layered(intervals, none, marks, title=title, height=max(_HEIGHT, 130 + 19 * len(ratios)))
 
 
 def event_times(bins: pd.DataFrame, x: str, y: str, top: float) -> alt.TopLevelMixin:
@@ -162,7 +170,7 @@ def event_times(bins: pd.DataFrame, x: str, y: str, top: float) -> alt.TopLevelM
         .encode(_time("time", x, end), alt.Y("value:Q", scale=height), colour)
     )
     look_for = "The target is the distribution of event times, less what censoring hides."
-    return alt.layer(bars, lines, title=heading("When events are seen", look_for), height=380)
+    return layered(bars, lines, title=heading("When events are seen", look_for), height=380)
 
 
 def trajectories(paths: pd.DataFrame, name: str, x: str, mean: pd.DataFrame) -> alt.TopLevelMixin:
@@ -193,7 +201,7 @@ def trajectories(paths: pd.DataFrame, name: str, x: str, mean: pd.DataFrame) -> 
         layers.append(trend.encode(colour, x="time:Q", y="trend:Q"))
         look_for += " Bold: their trends."
     look_for += " Dashed: the requested mean." * len(mean)
-    return alt.layer(*layers, title=heading(f"Trajectories: {name}", look_for), height=380)
+    return layered(*layers, title=heading(f"Trajectories: {name}", look_for), height=380)
 
 
 def heat_map(
@@ -231,4 +239,4 @@ def heat_map(
         text = alt.Text(f"{column}:Q", format=".2f")
         layers.append(base.mark_text(color=INK, fontSize=12).encode(text))
     height = min(230 + 30 * len(names), max(500, 220 + 10 * len(names)))
-    return alt.layer(*layers, title=heading(column.capitalize(), look_for), height=height)
+    return layered(*layers, title=heading(column.capitalize(), look_for), height=height)

@@ -3,7 +3,7 @@
 import altair as alt
 import pandas as pd
 
-from simcore.charts.theme import GREY, PALETTE, colour_by, heading
+from simcore.charts.theme import GREY, PALETTE, colour_by, heading, layered
 
 _KINDS = {"real": "Real", "synthetic": "Synthetic"}
 _HEIGHT = 440
@@ -60,4 +60,4 @@ def mean_function(curves: pd.DataFrame, x: str) -> alt.TopLevelMixin:
     lines = _lines(curves, x, alt.Y("value:Q", title=y), ".3f", legend)
     lines = lines.encode(alt.Color("kind:N", scale=colours, legend=legend))
     title = heading("Events per subject over time", "The dashed line should stay in the 95% band.")
-    return alt.layer(band, lines, title=title, height=_HEIGHT)
+    return layered(band, lines, title=title, height=_HEIGHT)

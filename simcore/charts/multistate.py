@@ -19,6 +19,7 @@ from simcore.charts.theme import (
     colour_by,
     dash_by,
     heading,
+    layered,
 )
 
 _MOST_POINTS = 700
@@ -139,7 +140,7 @@ def against_targets(
         )
     )
     look_for = f"{_BAND} fall in the grey band"
-    return alt.layer(band, marks, title=heading(title, look_for), height=panel_height(len(rows)))
+    return layered(band, marks, title=heading(title, look_for), height=panel_height(len(rows)))
 
 
 def shares_over_time(
@@ -222,6 +223,6 @@ def between_clusters(spread: pd.DataFrame, transition: str, colour: str) -> alt.
         ],
     )
     look_for = "Dashed: the population. Grey: where chance alone would put 95% of clusters."
-    return alt.layer(
+    return layered(
         chance, truth, dots, title=heading("Clusters differ by their frailty", look_for), height=380
     )

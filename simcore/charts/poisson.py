@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import altair as alt
 import pandas as pd
 
-from simcore.charts.theme import EXPECTED, GREY, INK, PALETTE, SAMPLE, colour_by, heading
+from simcore.charts.theme import EXPECTED, GREY, INK, PALETTE, SAMPLE, colour_by, heading, layered
 
 _TOP_HEIGHT, _METHOD_HEIGHT = 315, 400
 _MOST_GUIDES = 16
 _DASH = [5, 3]
+_ON_CANVAS = {"embedOptions": {"renderer": "canvas"}}  # an SVG of a thousand marks is slow
 _INTENSITY = "Intensity"
 _REJECTED = PALETTE[5]
 
@@ -99,9 +100,7 @@ def intensity_over_events(
     look_for = "The bars should follow the dashed curve"
     if curves.loc[curves["kept"] | is_intensity, "rate"].max() > top:
         look_for += ", which leaves the top of the chart"
-    return alt.layer(
-        sample, truth, title=heading("When events happen", look_for), height=_TOP_HEIGHT
-    )
+    return layered(sample, truth, title=heading("When events happen", look_for), height=_TOP_HEIGHT)
 
 
 def counts_over_law(
@@ -139,7 +138,7 @@ def counts_over_law(
         x="middle:Q", y="expected:Q", shape=alt.Shape("truth:N", legend=legend)
     )
     title = heading("How many each series has", "The bars should reach the dots")
-    return alt.layer(sample, truth, data=bars, title=title, height=_TOP_HEIGHT)
+    return layered(sample, truth, data=bars, title=title, height=_TOP_HEIGHT)
 
 
 def raster(events: pd.DataFrame, rows: int, axes: Axes, whole: bool) -> alt.Chart:
@@ -149,7 +148,7 @@ def raster(events: pd.DataFrame, rows: int, axes: Axes, whole: bool) -> alt.Char
     title = heading("The first series" if rows == 1 else f"The first {rows} series", look_for)
     axis = alt.Axis(grid=True, tickBand="center", labelOverlap="greedy")
     return (
-        alt.Chart(axes.named(events), title=title, height=235)
+        alt.Chart(axes.named(events), title=title, height=235, usermeta=_ON_CANVAS)
         .mark_tick(thickness=1 if len(events) > 200 else 3, opacity=0.9, clip=True)
         .encode(
             axes.time(),
@@ -187,7 +186,7 @@ def transformation(
     events = alt.Chart(points.assign(kind=names[1])).mark_tick(
         orient="vertical", size=14, opacity=1
     )
-    return alt.layer(
+    return layered(
         line,
         guides.encode(x2="edge:Q"),
         guides.encode(y2=alt.Y2Datum(0)),
@@ -237,4 +236,4 @@ def thinning(points: pd.DataFrame, curves: pd.DataFrame, axes: Axes) -> alt.TopL
         f"Thinning kept {points['kept'].sum():,} of {len(points):,} proposals",
         "Points fall under the bound; those under the intensity are kept",
     )
-    return alt.layer(both, marks, title=title, height=_METHOD_HEIGHT)
+    return layered(both, marks, title=title, height=_METHOD_HEIGHT)

@@ -22,6 +22,7 @@ from simcore.charts.theme import (
     colours,
     dash_by,
     heading,
+    layered,
 )
 
 PINNED, POISSON = "Pinned", "Poisson"
@@ -121,7 +122,7 @@ def timelines(
     if len(look_for) == 1:
         look_for.append("see whether they gather in a few subjects")
     title = title or f"The first {len(subjects)} subjects" if len(subjects) > 1 else "One subject"
-    return alt.layer(*layers, title=heading(title, "; ".join(look_for)), height=height)
+    return layered(*layers, title=heading(title, "; ".join(look_for)), height=height)
 
 
 def mean_functions(
@@ -163,7 +164,7 @@ def mean_functions(
             )
         )
     title = heading("Mean cumulative function", f"The slope is the rate. {DASHES}")
-    return alt.layer(*layers, title=title, height=340)
+    return layered(*layers, title=title, height=340)
 
 
 def counts(
@@ -201,7 +202,7 @@ def counts(
     ]
     note = f"Variance is {dispersion:.2f} times the mean" if math.isfinite(dispersion) else ""
     look_for = "For a Poisson count, the variance equals the mean"
-    return alt.layer(
+    return layered(
         *(layer.encode(x, y, colour, tooltip=tooltip) for layer in layers),
         _note(note, "right"),
         title=heading("Counts over a Poisson of the same mean", look_for),
@@ -263,7 +264,7 @@ def hazard_path(
         )
     )
     note = _note(titles[2], "center")
-    return alt.layer(curves, events, note, title=heading(*titles[:2]), height=380)
+    return layered(curves, events, note, title=heading(*titles[:2]), height=380)
 
 
 def gap_times(curves: pd.DataFrame, gap_axis: str, end: float, title: str) -> alt.Chart:

@@ -5,7 +5,7 @@ import math
 import altair as alt
 import pandas as pd
 
-from simcore.charts.theme import GREY, INK, PALETTE, SAMPLE, heading, round_up
+from simcore.charts.theme import GREY, INK, PALETTE, SAMPLE, heading, layered, round_up
 
 Ends = tuple[float, float]
 Titles = tuple[str, str]
@@ -53,7 +53,7 @@ def estimates(bins: pd.DataFrame, truth: float, ends: Ends, titles: Titles) -> a
         )
     )
     truth_line = _line_at(truth, "Scenario's value", _estimate_axis("at", ends))
-    return alt.layer(bars, truth_line).properties(title=heading(*titles), height=_HEIGHT)
+    return layered(bars, truth_line).properties(title=heading(*titles), height=_HEIGHT)
 
 
 def intervals(
@@ -86,7 +86,7 @@ def intervals(
         )
     )
     truth_line = _line_at(truth, "Scenario's value", _estimate_axis("at", ends))
-    return alt.layer(lines, truth_line).properties(title=heading(*titles), height=_HEIGHT)
+    return layered(lines, truth_line).properties(title=heading(*titles), height=_HEIGHT)
 
 
 def power_curve(
@@ -133,7 +133,7 @@ def power_curve(
         )
     )
     goal = alt.Chart(pd.DataFrame({"power": [wanted]})).mark_rule(color=GREY).encode(y("power"))
-    return alt.layer(
+    return layered(
         goal,
         *lines,
         simulated.mark_rule(color=_BLUE, strokeWidth=2).encode(x, y("low"), alt.Y2("high")),
@@ -205,7 +205,7 @@ def comparison(
         layers.insert(
             0, _line_at(ideal, "Aim", alt.X("at:Q", scale=scale, axis=axis, title=measure))
         )
-    return alt.layer(*layers).properties(title=heading(*titles), height=_height(rows))
+    return layered(*layers).properties(title=heading(*titles), height=_height(rows))
 
 
 def forest(rows: pd.DataFrame, ends: Ends, titles: Titles) -> alt.TopLevelMixin:
@@ -224,7 +224,7 @@ def forest(rows: pd.DataFrame, ends: Ends, titles: Titles) -> alt.TopLevelMixin:
             tooltip=[alt.Tooltip("truth:Q", title="Scenario's value", format=".4~g")],
         )
     )
-    return alt.layer(
+    return layered(
         none.encode(alt.X("at:Q", scale=scale, axis=axis, title=title)), bars, truth, dots
     ).properties(title=heading(*titles), height=_height(rows))
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from itertools import cycle, islice
+from typing import Any
 
 import altair as alt
 
@@ -65,6 +66,13 @@ def dash_by(field: str) -> alt.StrokeDash:
     """The sample is drawn solid, and its exact value dashed. End the subtitle with `DASHES`."""
     scale = alt.Scale(domain=[SAMPLE, EXPECTED], range=[[1, 0], [5, 4]])
     return alt.StrokeDash(field=field, type="nominal", scale=scale, legend=None)
+
+
+def layered(*charts: Any, **properties: Any) -> alt.LayerChart:
+    """As `alt.layer`, for charts without parameters. That one copies each chart twice, slowly."""
+    whole = alt.LayerChart(**properties)
+    whole.layer = list(charts)
+    return whole
 
 
 def heading(title: str, look_for: str = "") -> alt.Title:

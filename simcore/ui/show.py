@@ -11,6 +11,7 @@ import pandas as pd
 import pyarrow as pa
 import streamlit as st
 
+from simcore.charts import limits
 from simcore.charts.theme import CONFIG
 
 # Checking a chart against Vega-Lite's schema takes longer than computing it. The tests check.
@@ -44,13 +45,30 @@ def _packed(data: pd.DataFrame) -> bytes:
     return bytes(buffer.getvalue())
 
 
+def _specification(figure: alt.TopLevelMixin) -> dict[str, Any]:
+    """Layers are written one by one, since Altair would first copy each of them twice."""
+    if not isinstance(figure, alt.LayerChart):
+        return figure.to_dict(validate=False)
+    parts, figure.layer = figure.layer, []
+    try:
+        inner = {"top_level": False} | (
+            {} if figure.data is alt.Undefined else {"data": figure.data}
+        )
+        layers = [part.to_dict(validate=False, context=inner) for part in parts]
+        return figure.to_dict(validate=False) | {"layer": layers}
+    finally:
+        figure.layer = parts
+
+
 def chart(figure: alt.TopLevelMixin, key: str) -> None:
     tables: dict[str, pd.DataFrame] = {}
     token = _tables.set(tables)
     try:
-        spec = figure.to_dict(validate=False)
+        spec = _specification(figure)
     finally:
         _tables.reset(token)
+    if (ends := limits.move_limits(spec)) is not None:
+        tables[limits.NAME] = ends
     spec["datasets"] = spec.get("datasets", {}) | {k: _packed(v) for k, v in tables.items()}
     # A label for screen readers on each of a thousand marks is slow to make, and no help.
     silent = (

@@ -44,4 +44,4 @@ def test_a_cold_link_shows_a_chart(tab, link):
         return
     assert tab.charts() >= 1
     for chart in tab.page.get_by_test_id("stVegaLiteChart").all():
-        chart.locator(".role-mark > *").first.wait_for(state="attached")
+        chart.locator(".role-mark > *, canvas.marks").first.wait_for(state="attached")
