@@ -32,7 +32,9 @@ def widen_short_intervals(
     if length.min() >= minimum:
         return
     # A heavy tail can put the mean so far above most times that R's rule would erase the data.
-    minimum = min(minimum, max(_LARGEST_SHARE_OF_MEDIAN * float(np.median(stop)), 1e-300))
+    # Counting is much cheaper than finding the median.
+    if 2 * np.count_nonzero(stop < minimum / _LARGEST_SHARE_OF_MEDIAN) >= len(stop):
+        minimum = min(minimum, max(_LARGEST_SHARE_OF_MEDIAN * float(np.median(stop)), 1e-300))
     if minimum < _R_TOLERANCE * scale and length.min() < _R_TOLERANCE * scale:
         warn(
             "These times are so small, or span so many orders of magnitude, that R's survival "
@@ -42,9 +44,9 @@ def widen_short_intervals(
     short = np.flatnonzero(length < minimum)
     share, of = len(short) / len(stop), "the intervals"
     if kind is not None and share <= 0.01:
-        totals = np.bincount(kind)
-        counts = np.bincount(kind[short], minlength=len(totals))
-        share, of = np.max(counts / np.maximum(totals, 100)), "the stays in one state"
+        kinds, counts = np.unique(kind[short], return_counts=True)
+        totals = [np.count_nonzero(kind == each) for each in kinds]
+        share, of = np.max(counts / np.maximum(totals, 100), initial=0), "the stays in one state"
     if share > 0.01:
         warn(
             f"{share:.1%} of {of} were shorter than {minimum:.2g} and were widened to that, so "
