@@ -15,7 +15,7 @@ _MOVES, _STARTS = 9, 3
 _STOPWATCH = """() => { window.redrawn = new Promise(resolve => {
     let released, changed, busy;
     const note = nodes => {
-        if (released && nodes.some(node => node.closest?.('[data-testid=stVegaLiteChart]')))
+        if (released && nodes.some(node => node.closest?.('img, [data-testid=stVegaLiteChart]')))
             requestAnimationFrame(() => { changed = busy = performance.now(); });
     };
     const charts = new MutationObserver(records => note(records.map(record => record.target)));

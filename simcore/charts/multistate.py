@@ -1,9 +1,7 @@
 """Charts of a multi-state scenario. Each takes a table from `multistate.summaries`."""
 
 import math
-import textwrap
-import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import altair as alt
 import numpy as np
@@ -29,43 +27,6 @@ _BAND = "95% of samples"
 
 def panel_height(transitions: int) -> int:
     return max(295, 115 + 32 * transitions) if transitions > 2 else 210
-
-
-def state_diagram(
-    states: Mapping[str, str], colours: Mapping[str, str], moves: Sequence[tuple[str, str, float]]
-) -> str:
-    """Graphviz source. `states` maps names to labels; a move is from, to and probability."""
-
-    def text(*lines: str) -> str:
-        safe = (
-            line.replace("\\", "\\\\").replace('"', '\\"').replace("&", "&amp;") for line in lines
-        )
-        return '"' + "\\n".join(safe) + '"'
-
-    # The browser would morph each shape that kept its name, which takes longer than the page.
-    version = zlib.crc32(repr((states, moves)).encode())
-    number = {name: f"s{i}_{version}" for i, name in enumerate(states)}
-    lines = [
-        "digraph { bgcolor=transparent; ranksep=0.45; nodesep=0.15; pad=0.05",
-        'node [shape=box, style="rounded,filled", penwidth=1.5, margin=0.06]',
-        "node [fontname=Helvetica, fontsize=12]",
-        f'edge [fontname=Helvetica, fontsize=12, color="{GREY}", arrowsize=0.7]',
-    ]
-    for name, label in states.items():
-        gloss = f"({label})" if label not in ("", name) else ""
-        words = [name, *textwrap.wrap(gloss, 15, max_lines=3, placeholder="…)")]
-        colour = colours[name]
-        lines.append(
-            f"{number[name]} [label={text(*words)}, tooltip={text(label or name)}, "
-            f'color="{colour}", fillcolor="{colour}33"]'
-        )
-    for source, goal, p in moves:
-        share, width = ("", 0.8) if math.isnan(p) else (f" {p:.1%}", 0.8 + 2.5 * p)
-        lines.append(
-            f'{number[source]} -> {number[goal]} [label="{share}", penwidth={width:.2f}, '
-            f"tooltip={text(f'{source} to {goal}')}]"
-        )
-    return "\n".join([*lines, "}"])
 
 
 def _names(rows: pd.DataFrame) -> alt.Axis:

@@ -52,7 +52,8 @@ def test_build_a_graph_be_told_of_a_cycle_and_undo(app):
 
     add(first, "<b>*lost*")
     assert scenario_of(app).state_names == [first, last, "<b>*lost*"]
-    assert app.page.get_by_test_id("stGraphVizChart").get_by_text("<b>*lost*").count() >= 1
+    diagram = app.page.get_by_role("img", name=f"{first} to <b>*lost*").first
+    assert diagram.evaluate("image => image.decode().then(() => image.naturalWidth)") > 0
     add(last, first)
     assert "form a cycle" in app.errors()[0]
     assert len(app.grid()) == 2

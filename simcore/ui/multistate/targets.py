@@ -7,6 +7,7 @@ import pandas as pd
 import streamlit as st
 
 from simcore.charts import multistate as charts
+from simcore.charts.diagram import state_diagram
 from simcore.charts.theme import colours
 from simcore.multistate import summaries
 from simcore.multistate.model import MultiStateScenario
@@ -19,6 +20,7 @@ from simcore.ui.text import in_unit, plain
 Figures = tuple[summaries.Overview, pd.DataFrame]
 
 _MOST_ABREAST = 8  # transitions
+_MOST_ZOOM = 1.15
 
 
 def figures(scenario: MultiStateScenario, table: pd.DataFrame | None) -> Figures:
@@ -61,11 +63,11 @@ def _diagram(scenario: MultiStateScenario, rows: pd.DataFrame) -> None:
         (t.source, t.destination, p) for t, p in zip(scenario.transitions, shares, strict=True)
     ]
     labels = {name: scenario.state(name).label for name in scenario.state_names}
-    source = charts.state_diagram(labels, state_colours(scenario), moves)
-    height = min(charts.panel_height(len(moves)), 620)
-    st.graphviz_chart(
-        source, width="stretch", height=height, alt="States, and expected probabilities"
-    )
+    svg, width, height = state_diagram(labels, state_colours(scenario), moves)
+    scale = min(_MOST_ZOOM, min(charts.panel_height(len(moves)), 620) / height)
+    spoken = ", ".join(f"{a} to {b}" + f" {p:.1%}" * (not math.isnan(p)) for a, b, p in moves)
+    with st.container(horizontal_alignment="center"):
+        st.image(svg, width=math.ceil(width * scale), alt=f"Expected probabilities: {spoken}")
 
 
 def _probability_chart(rows: pd.DataFrame) -> None:
