@@ -105,7 +105,7 @@ def forest(ratios: pd.DataFrame, reach: float, is_odds: bool) -> alt.TopLevelMix
     kinds = {"truth": "True odds ratio" if is_odds else "Truth", "estimate": "Cox fit"}
     points = ratios.melt("term", list(kinds), "kind").dropna().replace({"kind": kinds})
     order = list(kinds.values())
-    none = alt.Chart(pd.DataFrame({"ratio": [1]})).mark_rule(color=GREY).encode(x="ratio:Q")
+    none = alt.Chart(pd.DataFrame({"ratio": [1]})).mark_rule(color=GREY).encode(x=alt.X("ratio:Q"))
     intervals = (
         alt.Chart(ratios[["term", "lower", "upper"]].dropna())
         .mark_bar(color=PALETTE[4], opacity=0.75, size=5)
@@ -191,14 +191,16 @@ def trajectories(paths: pd.DataFrame, name: str, x: str, mean: pd.DataFrame) -> 
             ],
         )
     )
-    rule = alt.Chart(mean).mark_rule(color=INK, strokeDash=[5, 4], size=2).encode(y="value:Q")
+    rule = (
+        alt.Chart(mean).mark_rule(color=INK, strokeDash=[5, 4], size=2).encode(y=alt.Y("value:Q"))
+    )
     layers, look_for = (
         [lines, *[rule] * len(mean)],
         "Subjects from low to high, before any outcome.",
     )
     if "trend" in paths:
         trend = alt.Chart(paths[["subject", "time", "trend"]]).mark_line(strokeWidth=3)
-        layers.append(trend.encode(colour, x="time:Q", y="trend:Q"))
+        layers.append(trend.encode(colour, x=alt.X("time:Q"), y=alt.Y("trend:Q")))
         look_for += " Bold: their trends."
     look_for += " Dashed: the requested mean." * len(mean)
     return layered(*layers, title=heading(f"Trajectories: {name}", look_for), height=380)

@@ -172,10 +172,14 @@ def between_clusters(spread: pd.DataFrame, transition: str, colour: str) -> alt.
     )
     base = alt.Chart(spread)
     chance = base.mark_rule(color=GREY, opacity=0.45, strokeWidth=3).encode(x, y, alt.Y2("high:Q"))
-    truth = alt.Chart(spread.head(1)).mark_rule(color=INK, strokeDash=[5, 4]).encode(y="expected:Q")
+    truth = (
+        alt.Chart(spread.head(1))
+        .mark_rule(color=INK, strokeDash=[5, 4])
+        .encode(y=alt.Y("expected:Q"))
+    )
     dots = base.mark_circle(size=60, opacity=1, color=colour).encode(
         x,
-        y="share:Q",
+        y=alt.Y("share:Q"),
         tooltip=[
             alt.Tooltip("cluster:Q", title="Cluster"),
             alt.Tooltip("entered:Q", title="Entered the state"),

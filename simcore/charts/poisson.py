@@ -90,9 +90,9 @@ def intensity_over_events(
         alt.Chart(curves.assign(shown=curves["rate"].clip(upper=2 * top)))
         .mark_line(color=INK, strokeWidth=1.5, clip=True)
         .encode(
-            x="time:Q",
-            y="shown:Q",
-            detail="curve:N",
+            x=alt.X("time:Q"),
+            y=alt.Y("shown:Q"),
+            detail=alt.Detail("curve:N"),
             strokeDash=_dashes(patterns),
             tooltip=[_tip("time", "Time", ".6~g"), _tip("rate", "Exact rate")],
         )
@@ -135,7 +135,7 @@ def counts_over_law(
     )
     legend = alt.Legend(orient="bottom", title=None, symbolFillColor=GREY)
     truth = base.mark_point(color=INK, filled=True, opacity=1, size=22).encode(
-        x="middle:Q", y="expected:Q", shape=alt.Shape("truth:N", legend=legend)
+        x=alt.X("middle:Q"), y=alt.Y("expected:Q"), shape=alt.Shape("truth:N", legend=legend)
     )
     title = heading("How many each series has", "The bars should reach the dots")
     return layered(sample, truth, data=bars, title=title, height=_TOP_HEIGHT)
@@ -176,7 +176,7 @@ def transformation(
     tooltip = [_tip("level", "Point drawn"), _tip("time", "Event time", ".6~g")]
     guides = alt.Chart(points.iloc[:: 1 + len(points) // _MOST_GUIDES].assign(edge=axes.span[0]))
     guides = guides.mark_rule(color=GREY, strokeWidth=1).encode(
-        x="time:Q", y="level:Q", tooltip=tooltip
+        x=alt.X("time:Q"), y=alt.Y("level:Q"), tooltip=tooltip
     )
     names, colours = ["Point drawn", "Event"], [PALETTE[1], PALETTE[0]]
     colour = colour_by("kind", names, colours)
@@ -188,11 +188,14 @@ def transformation(
     )
     return layered(
         line,
-        guides.encode(x2="edge:Q"),
+        guides.encode(x2=alt.X2("edge:Q")),
         guides.encode(y2=alt.Y2Datum(0)),
-        drawn.encode(x=alt.value(7), y="level:Q", color=colour, tooltip=tooltip),
+        drawn.encode(x=alt.XValue(7), y=alt.Y("level:Q"), color=colour, tooltip=tooltip),
         events.encode(
-            x="time:Q", y=alt.value(alt.ExprRef("height - 7")), color=colour, tooltip=tooltip
+            x=alt.X("time:Q"),
+            y=alt.YValue(alt.ExprRef("height - 7")),
+            color=colour,
+            tooltip=tooltip,
         ),
         title=heading(*titles),
         height=_METHOD_HEIGHT,
@@ -221,8 +224,8 @@ def thinning(points: pd.DataFrame, curves: pd.DataFrame, axes: Axes) -> alt.TopL
         alt.Chart(points.assign(fate=points["kept"].map({True: fates[0], False: fates[1]})))
         .mark_point(filled=True, size=36, opacity=0.9, clip=True)
         .encode(
-            x="time:Q",
-            y="height:Q",
+            x=alt.X("time:Q"),
+            y=alt.Y("height:Q"),
             color=colour,
             shape=alt.Shape("fate:N", scale=shapes, legend=alt.Legend(orient="bottom", title=None)),
             tooltip=[

@@ -15,6 +15,7 @@ from simcore.scenarios.catalogue import preset
 from simcore.scenarios.links import from_token, to_token
 from simcore.ui.editor import Editor
 from simcore.ui.text import plain
+from simcore.ui.turns import turn
 
 PAGES = {
     "multistate": "Multi-state",
@@ -74,7 +75,8 @@ def model_page(kind: str, opening_preset: str) -> Iterator[Editor[Any]]:
     editor.caveats = []
     st.title(plain(editor.scenario.title or PAGES[kind]), anchor=False)
     notes = st.container()
-    yield editor
+    with turn():
+        yield editor
     with notes:
         if editor.notice:
             getattr(st, editor.notice[0])(plain(editor.notice[1]))
