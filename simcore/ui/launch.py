@@ -1,9 +1,12 @@
 """Starts the app with its own settings, from any folder."""
 
+import gc
 import os
 import socket
+import threading
 import tomllib
 from collections.abc import Iterator, Mapping
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -38,6 +41,12 @@ def _check_address(host: str, port: int) -> None:
         ) from None
 
 
+def _load_libraries() -> None:
+    """Runs while the browser starts. SciPy is left out: its parts import each other in circles."""
+    for name in ("pandas", "altair"):
+        import_module(name)
+
+
 def launch(port: int | None, host: str | None = None) -> None:
     """Settings go as flags, which outrank any Streamlit settings in the user's own folder."""
     folder = app_folder()
@@ -47,4 +56,6 @@ def launch(port: int | None, host: str | None = None) -> None:
     _check_address(server["address"], port or 0)
     if port is not None:
         server["port"] = port
+    gc.set_threshold(20_000)  # at Python's default, each full collection stalls a page for 0.1 s
+    threading.Thread(target=_load_libraries, daemon=True).start()
     cli.main(["run", str(folder / "app.py"), *_flags(settings)], standalone_mode=False)
