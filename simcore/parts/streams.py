@@ -19,6 +19,7 @@ from simcore.parts.arrays import Floats, Ints
 Seed = int | np.random.Generator
 
 _STEP = np.uint64(0x9E3779B97F4A7C15)
+_BATCH = 65_536  # draws whose intermediate arrays fit the processor's cache
 
 
 def _splitmix(start: np.uint64 | NDArray[np.uint64], position: Ints) -> NDArray[np.uint64]:
@@ -50,6 +51,11 @@ class Stream:
 
     def uniform(self, subjects: Ints, draw: int | Ints = 0) -> Floats:
         """Each subject's draw number `draw`, strictly between 0 and 1. The two broadcast."""
+        if np.ndim(draw) == 0 and np.ndim(subjects) == 1 and len(subjects) > _BATCH:
+            values = np.empty(len(subjects))
+            for first in range(0, len(subjects), _BATCH):
+                values[first : first + _BATCH] = self.uniform(subjects[first:][:_BATCH], draw)
+            return values
         start = _splitmix(np.uint64(self.key), np.atleast_1d(draw))
         bits = _splitmix(start, subjects) >> np.uint64(12)
         return (bits.view(np.int64) + 0.5) * 2.0**-52
@@ -58,4 +64,5 @@ class Stream:
         return -np.log(self.uniform(subjects, draw))
 
     def normal(self, subjects: Ints, draw: int | Ints = 0) -> Floats:
-        return ndtri(self.uniform(subjects, draw))
+        values = self.uniform(subjects, draw)
+        return ndtri(values, out=values)

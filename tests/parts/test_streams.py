@@ -35,8 +35,8 @@ def test_neighbours_are_independent(other):
 
 
 def test_a_subjects_draw_does_not_depend_on_who_else_is_drawn():
-    stream, some = Stream.from_seed(5), np.array([900, 3, 41])
-    assert (stream.normal(some, 2) == stream.normal(np.arange(1000), 2)[some]).all()
+    stream, some = Stream.from_seed(5), np.array([900, 3, 65_536, N - 1])
+    assert (stream.normal(some, 2) == stream.normal(SUBJECTS, 2)[some]).all()
 
 
 def test_a_generator_gives_new_streams_in_a_repeatable_order():
