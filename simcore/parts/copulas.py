@@ -227,6 +227,33 @@ class Clayton(_WithTheta):
     def _log_slope(self, hazards: Floats) -> Floats:
         return self._theta * hazards
 
+    @allow_infinity
+    def first_exits(self, hazards: Floats, incoming: Floats | None, uniforms: Floats) -> Floats:
+        """The general rule with half the exponentials, which are most of its cost.
+
+        The root of each generator value gives both the survival and, as the product of a cell's
+        two ends, the slope at its middle. Roots stop at exp(300), where survival is below
+        exp(-600 / theta): nothing, unless theta is large.
+        """
+        theta = self._theta
+        if theta > 15:
+            return super().first_exits(hazards, incoming, uniforms)
+        floors = _given(incoming, hazards[..., :1])
+        top = _largest(floors)
+        roots = np.exp(np.clip((hazards - top) * (theta / 2), -150, 300))
+        total = np.einsum("j...,j...->...", roots, roots) - (len(floors) - 1) * decay(theta * top)
+        if incoming is not None:
+            total += decay(theta * (top - incoming))
+        shape = 1 / theta + (incoming is not None)
+        survival = decay(np.maximum(shape * np.log(total / total[:, :1]), 0))
+        drop = np.maximum(survival[:, :-1] - survival[:, 1:], 0)
+        if len(hazards) == 1:
+            return drop[None]
+        growth = np.clip(np.diff(hazards), 0, 1e30) * roots[..., :-1] * roots[..., 1:]
+        growth /= np.maximum(growth.sum(axis=0), TINY)
+        growth *= drop
+        return growth
+
 
 class Gumbel(_WithTheta):
     """Generator (-log u)**theta."""

@@ -71,6 +71,40 @@ def test_samples_follow_the_joint_survival_function(copula, incoming, floors):
         assert found == pytest.approx(p, abs=4 * np.sqrt(abs(p * (1 - p)) / N) + 1e-4)
 
 
+@pytest.mark.parametrize("tau", [0.01, 0.4, 0.88, 0.89])
+@pytest.mark.parametrize("incoming", [None, 0.1, 0.8])
+@pytest.mark.parametrize("start", [0, 0.3])
+def test_claytons_first_exits_are_the_slopes_of_its_joint_survival(tau, incoming, start):
+    copula, rates = Clayton(tau=tau), np.array([1, 0.7, 0.9])
+    grid = start + np.linspace(0, 1, 401)
+    hazards = rates[:, None] * grid
+    found = copula.first_exits(hazards[:, None], incoming and np.array([[incoming]]), np.empty(0))
+    middles = (hazards[:, 1:] + hazards[:, :-1]).T / 2
+    alive = joint_survival(copula, hazards[:, 0], incoming)
+    for own, half_cell in zip(found[:, 0], np.diag(rates) / 800, strict=True):
+        truth = [
+            joint_survival(copula, middle - half_cell, incoming)
+            - joint_survival(copula, middle + half_cell, incoming)
+            for middle in middles
+        ]
+        assert np.cumsum(own) == pytest.approx(np.cumsum(truth) / alive, abs=1e-4)
+
+
+@given(
+    tau=st.floats(1e-6, 0.99),
+    log_incoming=st.none() | st.floats(-30, 6),
+    log_rates=st.lists(st.floats(-30, 6), min_size=1, max_size=4),
+    start=st.sampled_from([0, 1e-3, 1]),
+)
+def test_claytons_first_exits_add_up_to_one_at_any_scale(tau, log_incoming, log_rates, start):
+    grid = start + np.append(0, np.geomspace(1e-12, 1e90, 300))
+    hazards = np.exp(log_rates)[:, None, None] * grid
+    incoming = None if log_incoming is None else np.exp([[log_incoming]])
+    found = Clayton(tau=tau).first_exits(hazards, incoming, np.empty(0))
+    assert (found >= 0).all()
+    assert found.sum() == pytest.approx(1, abs=1e-6)
+
+
 @pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.parametrize("tau", [0.05, 0.5, 0.95])
 def test_kendalls_tau_is_achieved_and_the_margins_stay_exponential(family, tau):
